@@ -1,0 +1,69 @@
+"""Bayesian volatility models and posterior-predictive option prices.
+
+>>> import bayesgarch as bg
+>>> fit = bg.fit(bg.GJR(), prices=bg.datasets.sp500()[-2001:], seed=1)
+>>> list(fit.params)
+['mu', 'rho', 'omega', 'alpha', 'gamma', 'beta']
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from bayesgarch._version import __version__
+
+if TYPE_CHECKING:
+    from bayesgarch import datasets as datasets
+    from bayesgarch import errors as errors
+    from bayesgarch import plots as plots
+    from bayesgarch import pricing as pricing
+    from bayesgarch import priors as priors
+    from bayesgarch.data.readers import read_options as read_options
+    from bayesgarch.data.readers import read_prices as read_prices
+    from bayesgarch.data.readers import read_returns as read_returns
+    from bayesgarch.diagnostics.comparison import compare as compare
+    from bayesgarch.diagnostics.evidence import marginal_likelihood as marginal_likelihood
+    from bayesgarch.fitting.fixed import fix as fix
+    from bayesgarch.fitting.fixed import log_likelihood as log_likelihood
+    from bayesgarch.fitting.posterior import fit as fit
+    from bayesgarch.fitting.prior_studies import prior_sensitivity as prior_sensitivity
+    from bayesgarch.fitting.prior_studies import subsample_prior as subsample_prior
+    from bayesgarch.models import GARCH as GARCH
+    from bayesgarch.models import GJR as GJR
+    from bayesgarch.models import MarkovSwitching as MarkovSwitching
+    from bayesgarch.posterior.fit import Fit as Fit
+    from bayesgarch.posterior.storage import load as load
+    from bayesgarch.pricing.front import price as price
+    from bayesgarch.report.export import write_csv as write_csv
+    from bayesgarch.report.page import write_report as write_report
+
+# Imported on first use, so that `bayesgarch --help` does not wait for numba and pandas.
+_SUBPACKAGES = ("datasets", "errors", "plots", "pricing", "priors")
+_NAMES_BY_MODULE = {
+    "data.readers": ("read_options", "read_prices", "read_returns"),
+    "diagnostics.comparison": ("compare",),
+    "diagnostics.evidence": ("marginal_likelihood",),
+    "fitting.fixed": ("fix", "log_likelihood"),
+    "fitting.posterior": ("fit",),
+    "fitting.prior_studies": ("prior_sensitivity", "subsample_prior"),
+    "models": ("GARCH", "GJR", "MarkovSwitching"),
+    "posterior.fit": ("Fit",),
+    "posterior.storage": ("load",),
+    "pricing.front": ("price",),
+    "report.export": ("write_csv",),
+    "report.page": ("write_report",),
+}
+_HOMES = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}
+
+__all__ = ["__version__", *_SUBPACKAGES, *_HOMES]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBPACKAGES:
+        return importlib.import_module(f"{__name__}.{name}")
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,88 @@
+"""The errors and warnings that bayesgarch raises."""
+
+import contextlib
+import contextvars
+import sys
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+__all__ = [
+    "BayesGarchError",
+    "BayesGarchWarning",
+    "ConvergenceWarning",
+    "DataError",
+    "DataWarning",
+    "EvidenceWarning",
+    "FitFileError",
+    "InputError",
+    "PricingWarning",
+    "RegimeWarning",
+]
+
+
+class BayesGarchError(Exception):
+    """Base of every error that bayesgarch raises on purpose."""
+
+
+class InputError(BayesGarchError, ValueError):
+    """An argument, model, prior or parameter value cannot be used."""
+
+
+class DataError(InputError):
+    """Returns, prices, quotes or the file that holds them cannot be used."""
+
+
+class FitFileError(BayesGarchError, OSError):
+    """A saved fit is missing, damaged, or from a later release."""
+
+
+class BayesGarchWarning(UserWarning):
+    """Base of every warning about a doubtful result."""
+
+
+class DataWarning(BayesGarchWarning):
+    """The data are usable but look wrong or thin."""
+
+
+class ConvergenceWarning(BayesGarchWarning):
+    """A sampler or optimiser may not have found its target."""
+
+
+class RegimeWarning(BayesGarchWarning):
+    """A regime is empty, collapsed, or cannot be told from another."""
+
+
+class EvidenceWarning(BayesGarchWarning):
+    """A marginal likelihood is imprecise, or two methods disagree on it."""
+
+
+class PricingWarning(BayesGarchWarning):
+    """A price rests on a doubtful input or on explosive dynamics."""
+
+
+_PACKAGE = str(Path(__file__).parent)
+_notebooks: contextvars.ContextVar[tuple[list[str], ...]] = contextvars.ContextVar(
+    "notebooks", default=()
+)
+
+
+def warn(message: str, category: type[BayesGarchWarning]) -> None:
+    """Warn at the caller's own line, and note the message for the report."""
+    for notebook in _notebooks.get():
+        notebook.append(message)
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+@contextlib.contextmanager
+def noting_warnings() -> Iterator[list[str]]:
+    """Collect the messages passed to `warn`, whatever the warning filters say."""
+    notebook: list[str] = []
+    token = _notebooks.set((*_notebooks.get(), notebook))
+    try:
+        yield notebook
+    finally:
+        _notebooks.reset(token)
