@@ -1,0 +1,1 @@
+"""Compilation, vector lanes, random streams and Monte Carlo statistics."""

@@ -1,0 +1,70 @@
+"""How the package's code is compiled and cached."""
+
+import functools
+import hashlib
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+from numba.extending import register_jitable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Full fastmath would assume away the infinities that mark a rejected proposal.
+# Kernels fill arrays that their callers own, so they need no allocator and no reference counts.
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
+INLINE_OPTIONS: dict[str, Any] = {**OPTIONS, "forceinline": True, "no_cfunc_wrapper": True}
+
+_PACKAGE = Path(__file__).parent.parent
+# Kernels anywhere may inline code from these parts.
+_SHARED_PARTS = ("numerics", "priors", "models")
+
+
+@functools.cache
+def _part_digest(part: str) -> bytes:
+    digest = hashlib.sha256()
+    for path in sorted((_PACKAGE / part).rglob("*.py")):
+        source = path.read_bytes()
+        if part == "numerics" or b"@inline" in source:
+            digest.update(source)
+    return digest.digest()
+
+
+@functools.cache
+def _cache_folder(part: str) -> str:
+    """Name a folder after the sources, since numba misses edits to a callee in another file."""
+    digest = hashlib.sha256(b"".join(map(_part_digest, (*_SHARED_PARTS, part)))).hexdigest()
+    root = (
+        os.environ.get("BAYESGARCH_CACHE_DIR")
+        or os.environ.get("NUMBA_CACHE_DIR")
+        or platformdirs.user_cache_dir("bayesgarch")
+    )
+    return str(Path(root) / digest[:16])
+
+
+def kernel(function: Function) -> Function:
+    """Compile an entry point that Python calls. It is cached on disk and releases the GIL."""
+    compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **OPTIONS)(function)
+    folder = _cache_folder(function.__module__.partition(".")[2].partition(".")[0] or "numerics")
+    try:
+        os.makedirs(folder, exist_ok=True)
+    except OSError:
+        return cast(Function, compiled)
+    if os.access(folder, os.W_OK):
+        users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
+        try:
+            compiled.enable_caching()
+        finally:
+            numba.config.CACHE_DIR = users_folder
+    return cast(Function, compiled)
+
+
+def inline(function: Function) -> Function:
+    """Let kernels inline a function, or a method of a `Static` class. Python can still call it."""
+    function.inlined = True  # type: ignore[attr-defined]
+    if "." not in function.__qualname__:
+        register_jitable(**INLINE_OPTIONS)(function)
+    return function

@@ -1,0 +1,254 @@
+"""A vector of `LANES` numbers that compiled code treats like one number.
+
+A variance recursion is serial in time, but many parameter vectors, or many paths, can walk through
+it side by side. This module gives numba an explicit SIMD type for that, so vectorisation never
+rests on a compiler's heuristics. Arithmetic and comparisons work lane by lane, a scalar operand is
+broadcast at the lanes' own precision, and `where` stands in for ``if``.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin, models, register_model
+
+from bayesgarch.numerics.arrays import Real
+
+LANES = 16
+_INT32 = ir.IntType(32)
+
+
+class LanesType(types.Type):
+    """The numba type of one vector."""
+
+    def __init__(self, element: Any) -> None:
+        self.element = element
+        super().__init__(f"lanes({element})")
+
+
+@register_model(LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: LanesType) -> None:
+        element = manager.lookup(lanes.element).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(element, LANES))
+
+
+def primitive(function: Any, arity: int, result_of: Callable[..., Any]) -> Callable[..., Any]:
+    """Register the decorated IR generator as the compiled form of `function`.
+
+    `result_of` maps argument types to the result type, or to None where the form does not apply.
+    Unlike ``numba.extending.overload`` this compiles nothing, which keeps the first call quick.
+    """
+
+    def register(generate: Callable[..., Any]) -> Callable[..., Any]:
+        class Template(AbstractTemplate):
+            def generic(self, arguments: Any, keywords: Any) -> Any:
+                result = result_of(*arguments) if len(arguments) == arity else None
+                return None if result is None else result(*arguments)
+
+        infer_global(function)(Template)
+        for pattern in _patterns(function, arity):
+            lower_builtin(function, *pattern)(generate)
+        return generate
+
+    return register
+
+
+def _patterns(function: Any, arity: int) -> list[tuple[Any, ...]]:
+    if function.__module__ != "_operator":
+        return [(types.Any,) * arity]
+    if arity == 1:
+        return [(LanesType,)]
+    return [(LanesType, LanesType), (LanesType, types.Number), (types.Number, LanesType)]
+
+
+def common(*operands: Any) -> Any:
+    """Return the lanes type that the operands share, or None."""
+    vectors = {each for each in operands if isinstance(each, LanesType)}
+    numbers = all(isinstance(each, LanesType | types.Number) for each in operands)
+    return vectors.pop() if len(vectors) == 1 and numbers else None
+
+
+def convert(context: Any, builder: Any, value: Any, source: Any, target: Any) -> Any:
+    """Cast a value, broadcasting it if the target is a vector."""
+    if isinstance(source, LanesType):
+        return value
+    if not isinstance(target, LanesType):
+        return context.cast(builder, value, source, target)
+    empty = ir.Constant(context.get_value_type(target), ir.Undefined)
+    scalar = context.cast(builder, value, source, target.element)
+    first = builder.insert_element(empty, scalar, _INT32(0))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INT32, LANES), None))
+
+
+def _converted(context: Any, builder: Any, sources: Any, values: Any, target: Any) -> list[Any]:
+    pairs = zip(values, sources, strict=True)
+    return [convert(context, builder, value, source, target) for value, source in pairs]
+
+
+def _arithmetic(function: Any, on_floats: str | None, on_integers: str | None) -> None:
+    @primitive(function, 2, common)
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lanes = signature.return_type
+        left, right = _converted(context, builder, signature.args, arguments, lanes)
+        if isinstance(lanes.element, types.Float):
+            return getattr(builder, str(on_floats))(left, right, flags=("contract",))
+        return getattr(builder, str(on_integers))(left, right)
+
+
+def _comparison(function: Any, symbol: str) -> None:
+    @primitive(function, 2, lambda *operands: common(*operands) and LanesType(types.boolean))
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lanes = common(*signature.args)
+        left, right = _converted(context, builder, signature.args, arguments, lanes)
+        return builder.fcmp_ordered(symbol, left, right)
+
+
+for _name, _floats, _integers in [
+    ("add", "fadd", "add"),
+    ("sub", "fsub", "sub"),
+    ("mul", "fmul", "mul"),
+    ("truediv", "fdiv", None),
+    ("and", None, "and_"),
+    ("or", None, "or_"),
+    ("xor", None, "xor"),
+    ("lshift", None, "shl"),
+    ("rshift", None, "lshr"),
+]:
+    _arithmetic(getattr(operator, f"__{_name}__"), _floats, _integers)
+    _arithmetic(getattr(operator, f"__i{_name}__"), _floats, _integers)
+for _name, _symbol in [("lt", "<"), ("le", "<="), ("gt", ">"), ("ge", ">="), ("eq", "==")]:
+    _comparison(getattr(operator, _name), _symbol)
+
+
+@primitive(operator.neg, 1, common)
+def _negate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+    return builder.fneg(arguments[0])
+
+
+def where(condition: Any, if_true: Real, if_false: Real) -> Real:
+    """Choose lane by lane. Both branches are evaluated, and one must be lanes if the test is."""
+    return np.where(condition, if_true, if_false)
+
+
+def _real_type(*operands: Any) -> Any:
+    return common(*operands) or types.float64
+
+
+@primitive(where, 3, lambda _condition, *branches: _real_type(*branches))
+def _where(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    branches = _converted(
+        context, builder, signature.args[1:], arguments[1:], signature.return_type
+    )
+    return builder.select(arguments[0], *branches)
+
+
+def filled(like: Real, value: Real) -> Real:
+    """Return `value` in every lane of a vector like `like`."""
+    return np.zeros_like(like) + value
+
+
+@primitive(filled, 2, lambda like, _value: _real_type(like))
+def _filled(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return convert(context, builder, arguments[1], signature.args[1], signature.return_type)
+
+
+def sqrt(x: Real) -> Real:
+    """Return the square root."""
+    return np.sqrt(x)
+
+
+def absolute(x: Real) -> Real:
+    """Return the absolute value."""
+    return np.abs(x)
+
+
+def _llvm_function(function: Any, name: str) -> None:
+    @primitive(function, 1, _real_type)
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        result = signature.return_type
+        (value,) = _converted(context, builder, signature.args, arguments, result)
+        suffix = f"v{LANES}f{result.element.bitwidth}" if isinstance(result, LanesType) else "f64"
+        declared = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(value.type, [value.type]), f"llvm.{name}.{suffix}"
+        )
+        return builder.call(declared, [value])
+
+
+_llvm_function(sqrt, "sqrt")
+_llvm_function(absolute, "fabs")
+
+
+def maximum(a: Real, b: Real) -> Real:
+    """Return the larger value, or `b` if either is NaN."""
+    return np.where(a > b, a, b)
+
+
+def minimum(a: Real, b: Real) -> Real:
+    """Return the smaller value, or `b` if either is NaN."""
+    return np.where(a < b, a, b)
+
+
+def _extreme(function: Any, symbol: str) -> None:
+    @primitive(function, 2, _real_type)
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        a, b = _converted(context, builder, signature.args, arguments, signature.return_type)
+        return builder.select(builder.fcmp_ordered(symbol, a, b), a, b)
+
+
+_extreme(maximum, ">")
+_extreme(minimum, "<")
+
+
+def reinterpret(x: Real) -> Real:
+    """View float lanes as unsigned integers of the same width, or the reverse. Compiled only."""
+    raise NotImplementedError
+
+
+_TWINS = {types.float64: types.uint64, types.float32: types.uint32}
+_TWINS |= {integer: real for real, integer in _TWINS.items()}
+
+
+@primitive(reinterpret, 1, lambda x: LanesType(_TWINS[x.element]))
+def _reinterpret(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
+
+
+def total(x: Real) -> float:
+    """Add up the lanes. Compiled only."""
+    raise NotImplementedError
+
+
+def largest(x: Real) -> float:
+    """Return the largest lane. Compiled only."""
+    raise NotImplementedError
+
+
+def _reduction(function: Any, combine: Callable[[Any, Any, Any], Any]) -> None:
+    @primitive(function, 1, lambda x: x.element)
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        vector, width = arguments[0], LANES
+        while width > 1:
+            width //= 2
+            order = ir.Constant(ir.VectorType(_INT32, LANES), [i ^ width for i in range(LANES)])
+            vector = combine(builder, vector, builder.shuffle_vector(vector, vector, order))
+        return builder.extract_element(vector, _INT32(0))
+
+
+_reduction(total, lambda builder, a, b: builder.fadd(a, b))
+_reduction(largest, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+
+
+def truncated(x: Real) -> Real:
+    """Convert float lanes to 32-bit integers, rounding towards zero. Compiled only."""
+    raise NotImplementedError
+
+
+@primitive(truncated, 1, lambda _x: LanesType(types.uint32))
+def _truncated(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.fptosi(arguments[0], context.get_value_type(signature.return_type))

@@ -1,0 +1,86 @@
+"""Effective sample size and R-hat, as defined by Vehtari et al. (2021).
+
+They equal ArviZ's figures, but every fit needs them, and should not have to import ArviZ.
+"""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, special
+
+from bayesgarch.numerics.arrays import Floats
+
+#: Fewer draws per chain than this give no estimate.
+_LEAST_DRAWS = 8
+
+
+class Mixing(NamedTuple):
+    """How well the chains explored one quantity."""
+
+    ess_bulk: float
+    r_hat: float
+
+
+def mixing(draws: Floats) -> Mixing:
+    """Return the bulk ESS and the rank-normalised split R-hat of draws shaped (chain, draw)."""
+    if draws.shape[1] < _LEAST_DRAWS or draws.min() == draws.max():
+        return Mixing(np.nan, np.nan)
+    halves = _split(draws)
+    bulk = _normal_scores(halves)
+    tails = _normal_scores(np.abs(halves - np.median(halves)))
+    return Mixing(_ess(bulk), float(np.fmax(_r_hat(bulk), _r_hat(tails))))
+
+
+def effective_size(draws: Floats) -> float:
+    """Return the ESS for the mean of draws shaped (chain, draw)."""
+    if draws.shape[1] < _LEAST_DRAWS or draws.min() == draws.max():
+        return float(draws.shape[0])
+    return _ess(_split(draws))
+
+
+def _split(draws: Floats) -> Floats:
+    half = draws.shape[1] // 2
+    return np.concatenate([draws[:, :half], draws[:, -half:]])
+
+
+@functools.lru_cache(maxsize=2)
+def _scores_by_half_rank(size: int) -> Floats:
+    return special.ndtri((np.arange(2 * size - 1) / 2 + 0.625) / (size + 0.25))
+
+
+def _normal_scores(draws: Floats) -> Floats:
+    flat = draws.ravel()
+    order = np.argsort(flat)
+    # Rejected proposals repeat a value; ties share their mean rank.
+    edges = np.flatnonzero(np.diff(flat[order], prepend=-np.inf, append=np.inf))
+    scores = np.empty(flat.size)
+    by_run = _scores_by_half_rank(flat.size)[edges[:-1] + edges[1:] - 1]
+    scores[order] = np.repeat(by_run, np.diff(edges))
+    return scores.reshape(draws.shape)
+
+
+def _r_hat(chains: Floats) -> float:
+    length = chains.shape[1]
+    within = chains.var(axis=1, ddof=1).mean()
+    if within == 0:
+        return np.inf
+    return float(np.sqrt((length - 1) / length + chains.mean(axis=1).var(ddof=1) / within))
+
+
+def _ess(chains: Floats) -> float:
+    """Sum autocorrelations by Geyer's initial monotone sequence."""
+    length = chains.shape[1]
+    means = chains.mean(axis=1, keepdims=True)
+    padded = fft.next_fast_len(2 * length, real=True)
+    spectrum = fft.rfft(chains - means, padded)
+    power = (spectrum.real**2 + spectrum.imag**2).mean(axis=0)
+    covariance = fft.irfft(power, padded)[:length] / length
+    within = covariance[0] * length / (length - 1)
+    correlation = 1 - (within - covariance) / (covariance[0] + means.var(ddof=1))
+    correlation[0] = 1
+    usable = (length - 1) // 2
+    pairs = correlation[0 : 2 * usable : 2] + correlation[1 : 2 * usable : 2]
+    stop = int(np.argmax(pairs <= 0)) if (pairs <= 0).any() else usable - 1
+    time = 2 * np.minimum.accumulate(pairs[:stop]).sum() - 1 + max(correlation[2 * stop], 0)
+    return float(chains.size / max(time, 1 / np.log10(chains.size)))

@@ -1,0 +1,35 @@
+"""Running independent tasks on threads; kernels release the GIL."""
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from bayesgarch._checks import check_count
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+
+def resolve_cores(cores: int | None) -> int:
+    """Check a number of threads; None means every core that this process may use."""
+    if cores is not None:
+        return check_count("cores", cores)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def in_parallel(
+    function: Callable[[Task], Result], tasks: Iterable[Task], cores: int | None = None
+) -> list[Result]:
+    """Return ``function(task)`` for each task, in order. An interrupt cancels those not begun."""
+    tasks = list(tasks)
+    threads = min(resolve_cores(cores), len(tasks))
+    if threads <= 1:
+        return [function(task) for task in tasks]
+    pool = ThreadPoolExecutor(threads)
+    try:
+        return list(pool.map(function, tasks))
+    finally:
+        pool.shutdown(cancel_futures=True)

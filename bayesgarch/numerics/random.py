@@ -1,0 +1,61 @@
+"""Random streams, and normal variates generated in lanes."""
+
+import math
+
+import numpy as np
+
+from bayesgarch._checks import check_count
+from bayesgarch.numerics.arrays import Floats, Ints, Real
+from bayesgarch.numerics.blocks import load, store
+from bayesgarch.numerics.elementary import log, polynomial
+from bayesgarch.numerics.jit import inline, kernel
+from bayesgarch.numerics.lanes import LANES, reinterpret, sqrt
+
+_ONE_BITS = 0x3FF << 52
+_SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(7, -1, -1))
+_COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(8, -1, -1))
+
+
+def resolve_seed(seed: int | None) -> int:
+    """Check a seed, or draw one, so that every result can record how to repeat it."""
+    if seed is None:
+        return int(np.random.default_rng().integers(2**31))
+    return check_count("seed", seed, least=0)
+
+
+def stream(seed: int | None, *task: int) -> np.random.Generator:
+    """Return the generator for one task. Different tasks get independent streams."""
+    return np.random.default_rng(np.random.SeedSequence(resolve_seed(seed), spawn_key=task))
+
+
+def normals(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+    """Return standard normal variates, several times faster than numpy."""
+    size = math.prod(shape)
+    values = np.empty(-(-size // (2 * LANES)) * 2 * LANES)
+    _fill_normals(rng.bit_generator.random_raw(4 * LANES), values)
+    return values[:size].reshape(shape)
+
+
+@inline
+def _sfc64(a: Real, b: Real, c: Real, count: Real) -> tuple[Real, Real, Real, Real, Real]:
+    """Step Doty-Humphrey's SFC64 generator; return a uniform on [1, 2) and the new state."""
+    output = a + b + count
+    uniform = reinterpret((output >> 12) | _ONE_BITS)
+    return uniform, b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + output, count + 1
+
+
+@kernel
+def _fill_normals(seeds: Ints, out: Floats) -> None:
+    """Box-Muller, with the angle built by doubling twice from a quarter turn."""
+    a, b = load(seeds, 0), load(seeds, LANES)
+    c, count = load(seeds, 2 * LANES), load(seeds, 3 * LANES)
+    for start in range(0, out.size, 2 * LANES):
+        first, a, b, c, count = _sfc64(a, b, c, count)
+        second, a, b, c, count = _sfc64(a, b, c, count)
+        radius = sqrt(-2.0 * log(2.0 - first))
+        angle = (second - 1.5) * (math.pi / 2)
+        sine = angle * polynomial(angle * angle, _SINE)
+        cosine = polynomial(angle * angle, _COSINE)
+        sine, cosine = 2.0 * sine * cosine, 1.0 - 2.0 * sine * sine
+        store(out, start, radius * (2.0 * sine * cosine))
+        store(out, start + LANES, radius * (1.0 - 2.0 * sine * sine))
