@@ -1,0 +1,1 @@
+"""Returns, quotes, curves, calendars and the readers of their files."""

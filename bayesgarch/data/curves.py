@@ -1,0 +1,90 @@
+"""Interest rates, dividend yields and cash dividends by maturity."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesgarch._checks import check_number
+from bayesgarch.errors import InputError, PricingWarning, warn
+from bayesgarch.numerics.arrays import Floats
+
+CALENDAR_DAYS = 365
+_DOUBTFUL_RATE = 0.2
+
+#: Zero rates as a function of years to maturity.
+Curve = Callable[[Floats], Floats]
+
+
+def check_rate(name: str, rate: Any) -> float:
+    """Return an annual decimal rate, objecting to one that looks like a percentage."""
+    value = check_number(name, rate)
+    _check_size(name, value)
+    return value
+
+
+def as_curve(name: str, rates: Any) -> Curve:
+    """Accept a number, a mapping from years to zero rates, or a function of years.
+
+    Given points are joined by straight lines, and the curve is flat beyond them.
+    """
+    if callable(rates):
+        return lambda years: _sampled(name, rates, years)
+    if not isinstance(rates, Mapping | pd.Series):
+        flat = check_rate(name, rates)
+        return lambda years: np.full(np.shape(years), flat)
+    if isinstance(rates, pd.Series) and isinstance(rates.index, pd.DatetimeIndex):
+        raise InputError(f"{name} is indexed by date. Pass one day's rate, or a curve by years.")
+    points = sorted(
+        (check_number(f"A maturity of {name}, in years,", years), check_number(name, rate))
+        for years, rate in rates.items()
+        if not pd.isna(rate)
+    )
+    if not points or points[0][0] < 0 or points[-1][0] > 100:
+        raise InputError(f"{name} needs at least one rate, at maturities of 0 to 100 years.")
+    maturities, zeros = np.array(points).T
+    _check_size(name, max(zeros, key=abs))
+    return lambda years: np.interp(years, maturities, zeros)
+
+
+def dividend_value(dividends: Any, years: Floats, rate: Curve, date: pd.Timestamp | None) -> Floats:
+    """Return the present value of the cash dividends that go ex within each of `years`."""
+    if not isinstance(dividends, Mapping | pd.Series):
+        raise InputError("dividends must map ex-dates, or years from now, to cash amounts.")
+    times = np.array([_years_until(when, date) for when, _ in dividends.items()], dtype=float)
+    amounts = np.array([check_number("A dividend", amount) for _, amount in dividends.items()])
+    if (amounts < 0).any():
+        raise InputError(f"Dividends cannot be negative, but one is {amounts.min():g}.")
+    order = np.argsort(times)
+    values = np.where(times > 0, amounts * np.exp(-rate(np.maximum(times, 0)) * times), 0)[order]
+    return np.append(0, values.cumsum())[np.searchsorted(times[order], years + 1e-12)]
+
+
+def _years_until(when: Any, date: pd.Timestamp | None) -> float:
+    if isinstance(when, int | float | np.number):
+        return check_number("A dividend's time", when)
+    if date is None:
+        raise InputError("Dated dividends need a quote date. Pass date=, or give them by years.")
+    try:
+        return (pd.Timestamp(when).tz_localize(None).normalize() - date).days / CALENDAR_DAYS
+    except (ValueError, TypeError):
+        raise InputError(f"A dividend's ex-date, {when!r}, is not a date.") from None
+
+
+def _sampled(name: str, function: Callable[[float], float], years: Floats) -> Floats:
+    distinct, positions = np.unique(years, return_inverse=True)
+    rates = np.array([check_number(f"{name}({t:g})", float(function(t))) for t in distinct])
+    _check_size(name, max(rates, key=abs, default=0.0))
+    return rates[positions]
+
+
+def _check_size(name: str, value: float) -> None:
+    message = (
+        f"{name} is {value:g}, which means {100 * value:g}% a year and looks like a percentage. "
+        f"Rates are decimals: for {value:g}% pass {value / 100:g}."
+    )
+    if abs(value) >= 1:
+        raise InputError(message)
+    if abs(value) > _DOUBTFUL_RATE:
+        warn(message, PricingWarning)

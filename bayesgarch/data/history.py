@@ -1,0 +1,247 @@
+"""The returns that a model is fitted to, checked once and labelled with their conventions."""
+
+import dataclasses
+import logging
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesgarch._checks import check_choice
+from bayesgarch.data.series import as_series, place
+from bayesgarch.errors import DataError, DataWarning, InputError, warn
+from bayesgarch.numerics.arrays import Floats
+
+TRADING_DAYS = 252
+#: The decimal value of one unit of return.
+UNIT_SIZE = {"percent": 0.01, "decimal": 1.0}
+# Daily standard deviations between these could be a wild asset in decimals or a quiet one in
+# percent.
+_PLAINLY_DECIMAL, _PLAINLY_PERCENT = 0.06, 0.2
+
+_log = logging.getLogger("bayesgarch")
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """Daily returns, oldest first, and what is needed to read and extend them."""
+
+    values: Floats
+    dates: pd.DatetimeIndex | None
+    kind: str
+    units: str
+    #: The variance of the first return that the likelihood counts.
+    first_variance: float
+    #: The annual risk-free rate in an in-mean equation.
+    rate: float = 0.0
+    last_price: float | None = None
+    last_date: pd.Timestamp | None = None
+    name: str | None = None
+    drops_zeros: bool = False
+    #: Choices made on the user's behalf, for the report.
+    notes: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return self.values.size
+
+    @property
+    def unit(self) -> float:
+        """The decimal value of one unit of return."""
+        return UNIT_SIZE[self.units]
+
+    @property
+    def index(self) -> pd.Index:
+        """The dates, or positions where there are none."""
+        return pd.RangeIndex(len(self), name="day") if self.dates is None else self.dates
+
+    def part(self, days: Any) -> "History":
+        """Return the days that a slice or mask selects, with the same conventions."""
+        dates = None if self.dates is None else self.dates[days]
+        return dataclasses.replace(self, values=self.values[days], dates=dates)
+
+    def without_zeros(self) -> "History":
+        """Leave out the returns that are exactly zero, as days without trading."""
+        kept = self.part(self.values != 0)
+        return dataclasses.replace(kept, first_variance=float(kept.values.var()), drops_zeros=True)
+
+    def extended(self, returns: Any = None, prices: Any = None) -> "History":
+        """Append new days. Dated input may overlap the history, but must agree with it."""
+        new = _only_one(returns, prices)
+        if self.last_date is not None and not isinstance(new.index, pd.DatetimeIndex):
+            raise DataError("This fit is dated, so new days need dates: pass a pandas Series.")
+        last_price = self.last_price
+        if prices is not None:
+            last_price = float(new.iloc[-1])
+            new = self._returns_from_new_prices(new)
+        new = self._unseen(new)
+        if new.empty:
+            return self
+        if prices is None:
+            _check_returns(new, self.kind, self.units)
+            self._check_scale(new)
+            if last_price is not None:
+                last_price *= _growth(new.to_numpy() * self.unit, self.kind)
+        last_date = None if self.last_date is None else new.index[-1]
+        if self.drops_zeros:
+            new = new[new != 0]
+        return dataclasses.replace(
+            self,
+            values=np.concatenate([self.values, new.to_numpy()]),
+            dates=None if self.dates is None else self.dates.append(new.index),
+            last_price=last_price,
+            last_date=last_date,
+        )
+
+    def _returns_from_new_prices(self, prices: pd.Series) -> pd.Series:
+        if self.last_date is not None and prices.index[0] <= self.last_date:
+            if prices.index[-1] > self.last_date and self.last_date not in prices.index:
+                raise DataError(f"The new prices skip the fit's last day, {place(self.last_date)}.")
+            return returns_from_prices(prices, self.kind, self.units)
+        if self.last_price is None:
+            raise DataError(
+                "This fit was made from returns, so its last close is unknown. Pass new returns, "
+                "or dated prices that include the fit's last day."
+            )
+        anchor = pd.Series([self.last_price], index=[self.last_date or -1])
+        return returns_from_prices(pd.concat([anchor, prices]), self.kind, self.units)
+
+    def _unseen(self, new: pd.Series) -> pd.Series:
+        if self.last_date is None or new.empty:
+            return new
+        known = pd.Series(self.values, index=self.index).reindex(new.index)
+        differs = (known - new).abs() > 0.01 * np.sqrt(self.first_variance)
+        if differs.any():
+            day = differs.idxmax()
+            raise DataError(
+                f"The return on {place(day)} is {new[day]:.4g}, but the fit has {known[day]:.4g} "
+                f"({self.kind}, {self.units}). Is this the same series, in the same units?"
+            )
+        new = new[new.index > self.last_date]
+        spacing = pd.Series(self.index).diff().median() if len(self) > 1 else pd.Timedelta(days=1)
+        if len(new) and new.index[0] - self.last_date > spacing + pd.Timedelta(days=6):
+            warn(
+                f"The new days start on {place(new.index[0])}, but the fit ends on "
+                f"{place(self.last_date)}. The days between are missing from the variance.",
+                DataWarning,
+            )
+        return new
+
+    def _check_scale(self, new: pd.Series) -> None:
+        ratio = np.sqrt((new**2).mean() / self.first_variance)
+        if ratio > 25 or (ratio < 0.04 and len(new) >= 5):
+            warn(
+                f"The new returns are {ratio:.2g} times the size of the fitted ones, which are in "
+                f"{self.units}. Check their units.",
+                DataWarning,
+            )
+
+
+def as_history(
+    returns: Any = None,
+    prices: Any = None,
+    *,
+    kind: str = "log",
+    units: str = "auto",
+    rate: float = 0.0,
+    least: int = 2,
+) -> History:
+    """Check returns or prices as a user gave them; there must be at least `least` returns."""
+    check_choice("kind", kind, ("log", "simple"))
+    check_choice("units", units, ("auto", *UNIT_SIZE))
+    series = _only_one(returns, prices)
+    notes, last_price = list(series.attrs.get("notes", ())), None
+    if prices is not None:
+        units = "percent" if units == "auto" else units
+        last_price = float(series.iloc[-1])
+        series = returns_from_prices(series, kind, units)
+    elif units == "auto":
+        # A reader knows the units when the file states them.
+        units = series.attrs.get("units", units)
+    if len(series) < least:
+        raise DataError(f"The series is too short: {len(series)} returns, and {least} are needed.")
+    values = series.to_numpy()
+    if np.ptp(values) <= 1e-9 * np.abs(values).max():
+        raise DataError(f"The series is constant: every return is {values[0]:.6g}.")
+    if prices is None:
+        _refuse_prices(series)
+    if units == "auto":
+        units = infer_units(float(values.std()))
+        notes.append(
+            f"Returns were read as {units}: their standard deviation is {values.std():.3g}."
+        )
+        _log.info(notes[-1])
+    _check_returns(series, kind, units)
+    dates = series.index if isinstance(series.index, pd.DatetimeIndex) else None
+    return History(
+        values=values,
+        dates=dates,
+        kind=kind,
+        units=units,
+        first_variance=float(values.var()),
+        rate=rate,
+        last_price=last_price,
+        last_date=None if dates is None else dates[-1],
+        name=None if series.name is None else str(series.name),
+        notes=tuple(notes),
+    )
+
+
+def infer_units(daily_sd: float) -> str:
+    """Name the units of a daily standard deviation, where its size leaves no doubt."""
+    if daily_sd < _PLAINLY_DECIMAL:
+        return "decimal"
+    if daily_sd > _PLAINLY_PERCENT:
+        return "percent"
+    raise DataError(
+        f"The units are unclear: a daily standard deviation of {daily_sd:.3g} could be "
+        f"{daily_sd:.3g}% or {100 * daily_sd:.3g}%. Pass units='percent' or units='decimal'."
+    )
+
+
+def returns_from_prices(prices: pd.Series, kind: str, units: str) -> pd.Series:
+    """Return ln(P_t / P_(t-1)) or P_t / P_(t-1) - 1, in percent or decimals."""
+    ratio = (prices / prices.shift()).iloc[1:]
+    return (np.log(ratio) if kind == "log" else ratio - 1) / UNIT_SIZE[units]
+
+
+def _only_one(returns: Any, prices: Any) -> pd.Series:
+    if (returns is None) == (prices is None):
+        raise InputError("Pass either returns or prices=, and not both.")
+    if prices is None:
+        return as_series(returns, "returns")
+    series = as_series(prices, "prices")
+    if (series <= 0).any():
+        day = (series <= 0).idxmax()
+        hint = " If these are returns, pass them as returns." if (series < 0).mean() > 0.2 else ""
+        raise DataError(f"Prices must be positive, but {place(day)} has {series[day]:g}.{hint}")
+    return series
+
+
+def _refuse_prices(returns: pd.Series) -> None:
+    if len(returns) >= 20 and (returns > 0).all():
+        raise DataError(
+            f"These look like prices or gross returns, not returns: all {len(returns):,} are "
+            f"positive, around {returns.median():.6g}. Pass prices as prices=."
+        )
+
+
+def _check_returns(returns: pd.Series, kind: str, units: str) -> None:
+    decimal = returns * UNIT_SIZE[units]
+    impossible = (decimal <= -1) | (decimal > 2e4) if kind == "simple" else decimal.abs() > 10
+    if impossible.any():
+        day = impossible.idxmax()
+        raise DataError(
+            f"The {kind} return at {place(day)} is {returns[day]:g}, which is not possible in "
+            f"{units} units. Check that value, and kind and units."
+        )
+    if len(decimal) >= 20 and not 2e-4 < decimal.std() < 0.3:
+        warn(
+            f"Read as {units}, these returns move {100 * decimal.std():.3g}% a day. "
+            "Check the units.",
+            DataWarning,
+        )
+
+
+def _growth(decimal_returns: Floats, kind: str) -> float:
+    return float(np.exp(decimal_returns.sum()) if kind == "log" else np.prod(1 + decimal_returns))

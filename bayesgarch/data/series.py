@@ -1,0 +1,72 @@
+"""Accepting an array, list or pandas object as one clean series."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesgarch.errors import DataError
+
+
+def place(label: Any) -> str:
+    """Name a date or a position in a message."""
+    return f"{label:%Y-%m-%d}" if isinstance(label, pd.Timestamp) else f"position {label}"
+
+
+def as_series(data: Any, what: str) -> pd.Series:
+    """Return finite floats, indexed by unique dates (oldest first) or else by position."""
+    series = _one_column(data, what)
+    if series.empty:
+        raise DataError(f"The {what} are empty.")
+    dates = _as_dates(series.index)
+    if dates is None:
+        series = series.reset_index(drop=True)
+    else:
+        if dates.hasnans:
+            raise DataError(f"The {what} have no date at position {np.argmax(dates.isna())}.")
+        if dates.has_duplicates:
+            raise DataError(
+                f"The {what} have a duplicate date, {place(dates[dates.duplicated()][0])}. "
+                "Keep one row per day."
+            )
+        series = series.set_axis(dates).sort_index()
+    numbers = pd.to_numeric(series, errors="coerce").astype(float)
+    bad = ~np.isfinite(numbers)
+    if bad.any():
+        label = bad.idxmax()
+        found = "missing (NaN)" if pd.isna(series[label]) else f"{series[label]!s}"
+        others = f", the first of {bad.sum():,} such values" if bad.sum() > 1 else ""
+        raise DataError(
+            f"The {what} must be finite numbers, but the value at {place(label)} is "
+            f"{found}{others}. Correct or drop it."
+        )
+    numbers.attrs = dict(series.attrs)
+    return numbers
+
+
+def _one_column(data: Any, what: str) -> pd.Series:
+    if isinstance(data, pd.DataFrame) and data.shape[1] == 1:
+        data = data.iloc[:, 0]
+    if not isinstance(data, pd.Series):
+        if isinstance(data, str) or hasattr(data, "__fspath__"):
+            raise DataError(f"The {what} must be numbers, not a file name. Read the file first.")
+        array = np.asarray(data, dtype=None if hasattr(data, "dtype") else object)
+        if array.ndim > 1 and array.size != max(array.shape):
+            raise DataError(f"The {what} must be one column, but their shape is {array.shape}.")
+        data = pd.Series(np.ma.filled(data, np.nan) if np.ma.isMA(data) else array.ravel())
+    if data.dtype.kind in "bcmM":
+        raise DataError(f"The {what} must be real numbers, not {data.dtype}.")
+    return data
+
+
+def _as_dates(index: pd.Index) -> pd.DatetimeIndex | None:
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    elif index.inferred_type in ("date", "datetime", "string"):
+        try:
+            index = pd.to_datetime(index, format="ISO8601")
+        except (ValueError, TypeError):
+            return None
+    if not isinstance(index, pd.DatetimeIndex):
+        return None
+    return index.tz_localize(None).normalize().as_unit("ns").rename("date")
