@@ -1,0 +1,148 @@
+"""The coordinates in which a posterior looks most nearly normal.
+
+A bounded parameter lies a share x**3 / (x**3 + (1 - x)**3) of the way across its interval. Near a
+bound that is a cube root, which makes the gamma-like posterior of, say, an `alpha` close to zero
+nearly symmetric, where a logarithm would leave a long tail. The interval of `beta` ends where
+persistence reaches one. A positive parameter is on a log scale, and a mean parameter is as it is.
+"""
+
+import itertools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesgarch.models.base import Model
+from bayesgarch.numerics.arrays import Floats, Ints
+from bayesgarch.numerics.jit import inline
+
+_PLAIN, _LOG, _INTERVAL, _MEMORY, _ODDS = range(5)
+
+
+class Chart(NamedTuple):
+    """For each coordinate, its column of `theta`, its kind and its bounds."""
+
+    column: Ints
+    kind: Ints
+    lower: Floats
+    upper: Floats
+    #: `Layout.source`.
+    source: Ints
+
+
+def chart_of(model: Model, *, stationary: bool) -> Chart:
+    """Choose coordinates for a model's free parameters."""
+    layout, rows = model.layout, []
+    for column in np.unique(layout.source[: model.regimes * layout.width]):
+        parameter = layout.parameters[column % layout.width]
+        if column % layout.width < model.equation.drift.size or math.isinf(parameter.lower):
+            kind = _PLAIN
+        elif math.isinf(parameter.upper):
+            kind = _LOG
+        else:
+            kind = _MEMORY if parameter.name == "beta" and stationary else _INTERVAL
+        rows.append((column, kind, float(parameter.lower), float(parameter.upper)))
+    if layout.switching:
+        moves = layout.columns["transition"][~np.eye(model.regimes, dtype=bool)]
+        rows += [(column, _ODDS, 0.0, 1.0) for column in moves]
+    columns, kinds, lower, upper = (np.array(each) for each in zip(*rows, strict=True))
+    return Chart(columns, kinds, lower, upper, layout.source)
+
+
+def relabellings(model: Model, chart: Chart) -> Ints:
+    """Return, for each of the K! orders of the regimes, the coordinates that put them in it."""
+    position = np.zeros(model.layout.size, np.int64)
+    position[chart.column] = np.arange(chart.column.size)
+    orders = np.array(list(itertools.permutations(range(model.regimes))))
+    return position[chart.source[model.layout.permutation(orders)[:, chart.column]]]
+
+
+def regime_coordinates(model: Model, chart: Chart) -> list[Ints]:
+    """Return the coordinates that belong to each regime, with its transitions in and out."""
+    groups = []
+    for k in range(model.regimes):
+        own = np.arange(model.layout.width) + k * model.layout.width
+        matrix = model.layout.columns["transition"]
+        columns = np.concatenate([chart.source[own], matrix[k], matrix[:, k]])
+        groups.append(np.flatnonzero(np.isin(chart.column, columns)))
+    return groups
+
+
+def coordinates_of(model: Model, chart: Chart, theta: Floats) -> Floats:
+    """Undo `place`, for rows of `theta`."""
+    x = np.ascontiguousarray(theta[:, chart.column])
+    for i, (column, kind, lower, upper) in enumerate(zip(*chart[:4], strict=True)):
+        value = theta[:, column]
+        if kind == _LOG:
+            x[:, i] = np.log(value - lower)
+        elif kind != _PLAIN:
+            if kind == _ODDS:
+                row = (column - model.regimes * model.layout.width) // model.regimes
+                rest = theta[:, model.layout.columns["transition"][row, row]]
+            elif kind == _MEMORY:
+                rest = _slack(model, chart, theta.T, column)
+            else:
+                rest = upper - value
+            below, above = np.cbrt(value - lower), np.cbrt(rest)
+            x[:, i] = below / (below + above)
+    return x
+
+
+def _slack(model: Model, chart: Chart, theta: Floats, column: int) -> Floats:
+    equation = model.equation
+    users = np.flatnonzero(chart.source == column) // equation.width
+    persistence = [equation.persistence(equation.variance_parameters_in(theta, k)) for k in users]
+    return 1 - np.max(persistence, axis=0)
+
+
+@inline
+def place(model: Any, chart: Chart, x: Floats, theta: Floats) -> float:
+    """Fill `theta` from coordinates. Return the log Jacobian, or -inf outside their range."""
+    equation, count = model.equation, model.regimes
+    matrix, jacobian, log_jacobian = count * equation.width, 1.0, 0.0
+    for column in range(matrix, theta.size):
+        theta[column] = 1.0
+    for i in range(x.size):
+        column, kind, value = chart.column[i], chart.kind[i], x[i]
+        if kind == _LOG:
+            log_jacobian += value
+            value = chart.lower[i] + math.exp(value)
+        elif kind != _PLAIN:
+            if not 0.0 < value < 1.0:
+                return -math.inf
+            rest = 1.0 - value
+            below, above = value * value * value, rest * rest * rest
+            jacobian *= 3.0 / (value * rest)
+            if kind == _ODDS:
+                value = below / above
+            else:
+                span, whole = chart.upper[i] - chart.lower[i], below + above
+                jacobian *= below * above / (whole * whole) * (span if kind == _INTERVAL else 1.0)
+                value = chart.lower[i] + span * below / whole if kind == _INTERVAL else 0.0
+        theta[column] = value
+    for column in range(matrix):
+        theta[column] = theta[chart.source[column]]
+    for i in range(x.size):
+        if chart.kind[i] == _MEMORY:
+            # Beta is zero so far, so what persistence leaves is the room for it.
+            column, room = chart.column[i], math.inf
+            for k in range(count):
+                if chart.source[column % equation.width + k * equation.width] == column:
+                    left = 1.0 - equation.persistence(equation.variance_parameters_in(theta, k))
+                    room = left if left < room else room
+            span, rest = room - chart.lower[i], 1.0 - x[i]
+            if not span > 0.0:
+                return -math.inf
+            below = x[i] * x[i] * x[i]
+            theta[column] = chart.lower[i] + span * below / (below + rest * rest * rest)
+            jacobian *= span
+    for column in range(matrix):
+        theta[column] = theta[chart.source[column]]
+    for start in range(matrix, theta.size, count):
+        odds = 0.0
+        for column in range(start, start + count):
+            odds += theta[column]
+        for column in range(start, start + count):
+            theta[column] /= odds
+            jacobian *= theta[column]
+    return log_jacobian + math.log(jacobian)
