@@ -1,0 +1,1 @@
+"""Markov kernels, their adaptation, and the driver that runs chains."""

@@ -1,0 +1,71 @@
+"""Setting up the default sampler from what the warm-up found."""
+
+import math
+
+import numpy as np
+
+from bayesgarch.models.particles import particle_filter
+from bayesgarch.numerics.lanes import LANES
+from bayesgarch.samplers.chains import Chain, IndependenceChain, WalkerChain
+from bayesgarch.samplers.moves import walkers_at
+from bayesgarch.samplers.target import Target
+from bayesgarch.samplers.warmup import Warm
+
+_WALKERS = 2 * LANES
+# Below this share of effective proposals, jumps alone would stall, and local steps must help.
+_LEAST_EFFICIENCY = 0.25
+_MOST_BINS, _AIMED_NOISE = 8 * LANES, 0.6
+_LONGEST_RUN = 600
+
+
+def default_chains(
+    target: Target, warm: Warm, generators: list[np.random.Generator]
+) -> list[Chain]:
+    """Return a chain for each generator but the first, which makes the shared choices."""
+    rng, *own = generators
+    mixture, space = warm.moves.mixture, target.space
+    if not target.model.path_dependent:
+        efficiency = _efficiency(target, warm, rng)
+        if efficiency > _LEAST_EFFICIENCY:
+            start, thin = space.made_proper(), math.ceil(0.75 / efficiency)
+            return [
+                IndependenceChain(
+                    target, mixture, space.coordinates(start.sample(g, 1))[0], g, thin
+                )
+                for g in own
+            ]
+    bins = _bins(target, warm, rng) if target.model.path_dependent else 0
+    run = int(np.clip(1.5 * warm.memory, bins, _LONGEST_RUN))
+    population = warm.walkers.x
+    return [
+        WalkerChain(
+            warm.moves, g.choice(population, _WALKERS, replace=False), g, run=run, bins=bins
+        )
+        for g in own
+    ]
+
+
+def _efficiency(target: Target, warm: Warm, rng: np.random.Generator) -> float:
+    """Return the effective share of the mixture's draws, allowing for tails that it misses."""
+    mixture = warm.moves.mixture
+    log_weights = walkers_at(target, mixture, mixture.sample(rng, 4096)).log_weight()
+    top = log_weights.max()
+    weights = np.exp(log_weights - top)
+    # Both estimate the posterior mean of the weight; only the walkers visit the missed tails.
+    by_proposals = (weights**2).sum() / weights.sum()
+    by_walkers = np.exp(np.minimum(warm.walkers.log_weight() - top, 50)).mean()
+    return float(weights.mean() / max(by_proposals, by_walkers))
+
+
+def _bins(target: Target, warm: Warm, rng: np.random.Generator) -> int:
+    """Choose a particle filter just fine enough that its noise seldom holds a walker back."""
+    theta = rng.choice(warm.walkers.theta, 48, replace=False)
+    first, second = (
+        particle_filter(target.model, theta, target.data, rng, bins=LANES).log_likelihood
+        for _ in range(2)
+    )
+    noise = np.sqrt(np.mean((first - second) ** 2) / 2)
+    # The noise falls about as fast as the number of bins grows.
+    return int(
+        np.clip(np.nan_to_num(np.ceil(noise / _AIMED_NOISE), nan=8) * LANES, LANES, _MOST_BINS)
+    )

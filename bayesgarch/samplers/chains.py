@@ -1,0 +1,128 @@
+"""The default sampler's two kinds of chain."""
+
+import math
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from bayesgarch.models.particles import particle_filter
+from bayesgarch.numerics.arrays import Bools, Floats, Ints
+from bayesgarch.numerics.jit import kernel
+from bayesgarch.samplers.mixture import Mixture
+from bayesgarch.samplers.moves import Moves, walkers_at
+from bayesgarch.samplers.target import Target
+
+
+class Draws(NamedTuple):
+    """What a chain gives, with leading axes (step, walker). Parameters are standardised."""
+
+    theta: Floats
+    #: The log posterior in the sampler's coordinates, up to a constant.
+    log_density: Floats
+    #: The last axis runs over the chain's `blocks`.
+    accepted: Bools
+    #: The regime of each day; the last axis is empty for one regime.
+    paths: Ints
+
+
+class Chain(Protocol):
+    """A Markov chain that the driver advances a little at a time."""
+
+    #: The names of its Metropolis steps.
+    blocks: tuple[str, ...]
+    #: Draws per step.
+    walkers: int
+    #: The steps that are worth one call.
+    stride: int
+
+    def advance(self, steps: int, *, tuning: bool = False) -> Draws:
+        """Take `steps` steps. While `tuning`, the chain may adapt, and its draws are discarded."""
+        ...
+
+
+def no_paths(*shape: int) -> Ints:
+    """Return the `paths` of a model with one regime."""
+    return np.empty((*shape, 0), np.uint8)
+
+
+class IndependenceChain:
+    """Independence Metropolis. Proposals ignore the state, so thousands are evaluated at once."""
+
+    blocks: tuple[str, ...] = ("all",)
+    walkers, stride = 1, 4096
+
+    def __init__(
+        self, target: Target, mixture: Mixture, start: Floats, rng: np.random.Generator, thin: int
+    ) -> None:
+        self._target, self._mixture, self._rng, self._thin = target, mixture, rng, thin
+        self._x = start
+
+    def advance(self, steps: int, *, tuning: bool = False) -> Draws:
+        x = self._mixture.sample(self._rng, steps * self._thin + 1)
+        x[0] = self._x
+        points = walkers_at(self._target, self._mixture, x)
+        held = np.zeros(len(x), np.int64)
+        _scan(points.log_weight(), self._rng.standard_exponential(len(x)), held)
+        held = held[:: self._thin]
+        self._x = x[held[-1]]
+        kept, moved = held[1:, None], np.diff(held)[:, None, None] > 0
+        log_density = (points.log_prior + points.log_likelihood)[kept]
+        return Draws(points.theta[kept], log_density, moved, no_paths(steps, 1))
+
+
+@kernel
+def _scan(log_weight: Floats, exponential: Floats, held: Ints) -> None:
+    """Record which proposal the chain holds after each is offered; it begins on the first."""
+    current = 0
+    for i in range(1, log_weight.size):
+        if log_weight[i] + exponential[i] > log_weight[current]:
+            current = i
+        held[i] = current
+
+
+class WalkerChain:
+    """Walkers that move side by side in lanes; each is an exact Markov chain of its own.
+
+    For a path-dependent model a step is a run of moves on the collapsed likelihood, accepted or
+    undone as a whole on the ratio of a particle estimate to that likelihood. The run is
+    reversible and the estimate unbiased, so the pair (parameters, path) has the true posterior.
+    """
+
+    blocks: tuple[str, ...] = ("all",)
+    stride = 1
+
+    def __init__(
+        self, moves: Moves, starts: Floats, rng: np.random.Generator, *, run: int, bins: int
+    ) -> None:
+        self._moves, self._rng, self._run, self._bins = moves, rng, run, bins
+        self.walkers = len(starts)
+        self._state = walkers_at(moves.target, moves.mixture, starts.copy())
+        self._log_ratio, self._paths = self._correction(
+            self._state.theta, self._state.log_likelihood
+        )
+
+    def advance(self, steps: int, *, tuning: bool = False) -> Draws:
+        return Draws(
+            *map(np.stack, zip(*(self.step(self._run) for _ in range(steps)), strict=True))
+        )
+
+    def step(self, run: int) -> Draws:
+        """Take one step of `run` moves. With none, only the estimate and the path are renewed."""
+        state = self._state
+        trial = state.rows(np.arange(self.walkers))
+        self._moves.apply(trial, self._rng, run)
+        log_ratio, paths = self._correction(trial.theta, trial.log_likelihood)
+        accepted = log_ratio + self._rng.standard_exponential(self.walkers) > self._log_ratio
+        moved = accepted & (trial.x != state.x).any(axis=1)
+        state.overwrite(accepted, trial)
+        self._log_ratio[accepted], self._paths[accepted] = log_ratio[accepted], paths[accepted]
+        log_density = state.log_prior + state.log_likelihood + self._log_ratio
+        return Draws(state.theta.copy(), log_density, moved[:, None], self._paths.copy())
+
+    def _correction(self, theta: Floats, approximate: Floats) -> tuple[Floats, Ints]:
+        target = self._moves.target
+        if not target.model.path_dependent:
+            return np.zeros(len(theta)), no_paths(len(theta))
+        run = particle_filter(target.model, theta, target.data, self._rng, bins=self._bins, paths=1)
+        ratio = np.where(approximate > -math.inf, run.log_likelihood - approximate, -math.inf)
+        return ratio, run.paths[:, 0]

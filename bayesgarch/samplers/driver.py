@@ -1,0 +1,101 @@
+"""Running chains in parallel, with a progress bar, and keeping the draws on an interrupt."""
+
+import sys
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from tqdm import tqdm
+
+from bayesgarch.numerics.parallel import in_parallel
+from bayesgarch.numerics.random import stream
+from bayesgarch.samplers.auto import default_chains
+from bayesgarch.samplers.chains import Chain, Draws
+from bayesgarch.samplers.gibbs import gibbs_chains
+from bayesgarch.samplers.target import Target
+from bayesgarch.samplers.warmup import Warm, warm_up
+
+#: Each sampler's way of building chains from a warm-up.
+SAMPLERS: dict[str, Callable[[Target, Warm, list[np.random.Generator]], list[Chain]]] = {
+    "auto": default_chains,
+    "gibbs": gibbs_chains,
+}
+
+
+class Settings(NamedTuple):
+    """How to sample; the fields are arguments of `fit`."""
+
+    seed: int
+    sampler: str = "auto"
+    draws: int = 2000
+    tune: int = 200
+    chains: int = 4
+    cores: int | None = None
+    progress: bool | None = None
+
+
+class Run(NamedTuple):
+    """The outcome of sampling."""
+
+    #: Leading axes (chain, draw). Parameters are in the data's units, and regimes in order.
+    draws: Draws
+    blocks: tuple[str, ...]
+
+
+def sample(target: Target, settings: Settings) -> Run:
+    """Warm up, discard `tune` draws of each chain and keep the next `draws`, or fewer on Ctrl-C."""
+    seed, sampler, draws, tune, chains, cores, progress = settings
+    with _progress_bar(chains * (tune + draws), progress) as bar:
+        warm = warm_up(target, seed, cores, bar.refresh)
+        running = SAMPLERS[sampler](target, warm, [stream(seed, 0, i) for i in range(chains + 1)])
+        bar.set_description("Tuning")
+        _advance(running, tune, True, cores, bar, lambda _pieces: None)
+        bar.set_description("Sampling")
+        rounds: list[list[Draws]] = []
+        try:
+            _advance(running, draws, False, cores, bar, rounds.append)
+        except KeyboardInterrupt:
+            if not rounds:
+                raise
+    joined = [_join(target, pieces, draws) for pieces in zip(*rounds, strict=True)]
+    result = Draws(*map(np.stack, zip(*joined, strict=True)))
+    return Run(result, running[0].blocks)
+
+
+def _advance(
+    chains: list[Chain],
+    draws: int,
+    tuning: bool,
+    cores: int | None,
+    bar: Any,
+    keep: Callable[[list[Draws]], None],
+) -> None:
+    """Advance all chains in step, so that they are equally long whenever they are stopped."""
+    walkers, stride = chains[0].walkers, chains[0].stride
+    steps = -(-draws // walkers)
+    for done in range(0, steps, stride):
+        count = min(stride, steps - done)
+        keep(in_parallel(lambda chain: chain.advance(count, tuning=tuning), chains, cores))  # noqa: B023
+        bar.update(len(chains) * min(count * walkers, draws - done * walkers))
+
+
+def _join(target: Target, pieces: tuple[Draws, ...], most: int) -> Draws:
+    """Join one chain's pieces and put its regimes in order.
+
+    Walkers go end to end, never interleaved, so that ESS and R-hat see their autocorrelation.
+    """
+    fields = []
+    for parts in zip(*pieces, strict=True):
+        whole = np.concatenate(parts).swapaxes(0, 1)
+        fields.append(whole.reshape(whole.shape[0] * whole.shape[1], *whole.shape[2:])[:most])
+    theta, log_density, accepted, paths = fields
+    theta, labels = target.space.in_order(theta)
+    for path, label in zip(paths if paths.size else (), labels.astype(np.uint8), strict=False):
+        path[:] = label[path]
+    return Draws(target.space.to_data_units(theta), log_density, accepted, paths)
+
+
+def _progress_bar(total: int, progress: bool | None) -> Any:
+    if progress is None:
+        progress = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+    return tqdm(total=total, desc="Warming up", unit=" draws", disable=not progress, leave=False)

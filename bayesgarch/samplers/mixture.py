@@ -1,0 +1,182 @@
+"""A mixture of Student-t densities that imitates a posterior."""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesgarch.models.likelihood import padded
+from bayesgarch.numerics.arrays import Floats, Ints
+from bayesgarch.numerics.blocks import gather, scatter, scratch, store
+from bayesgarch.numerics.elementary import exp, log
+from bayesgarch.numerics.jit import kernel
+from bayesgarch.numerics.lanes import LANES, filled, maximum
+from bayesgarch.numerics.random import normals
+
+# One wide component keeps the ratio of posterior to mixture bounded in the tails.
+_DEFENSIVE_WEIGHT, _DEFENSIVE_SPREAD = 0.03, 3.0
+
+
+class Components(NamedTuple):
+    """Every component, with its mirror images and the defensive one."""
+
+    weight: Floats
+    mean: Floats
+    #: The Cholesky factor of the scale matrix, and its inverse.
+    root: Floats
+    whitener: Floats
+    #: The log of the weight times the density's constant.
+    log_height: Floats
+    dof: float
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """A t mixture, averaged over the relabellings of regimes that leave the posterior unchanged."""
+
+    weights: Floats
+    means: Floats
+    covariances: Floats
+    symmetries: Ints
+
+    @classmethod
+    def around(cls, x: Floats, symmetries: Ints) -> "Mixture":
+        """Return one component with the moments of the rows of `x`."""
+        return cls(np.ones(1), x.mean(axis=0)[None], _covariance(x)[None], symmetries)
+
+    @functools.cached_property
+    def components(self) -> Components:
+        """The arrays that kernels take."""
+        size = self.means.shape[1]
+        dof = max(10.0, 1.0 * size)
+        centre = self.means[self.weights.argmax()]
+        pooled = np.einsum("c,cij->ij", self.weights, self.covariances)
+        weights = np.append((1 - _DEFENSIVE_WEIGHT) * self.weights, _DEFENSIVE_WEIGHT)
+        means = np.vstack([self.means, centre])
+        scales = np.concatenate([self.covariances, [_DEFENSIVE_SPREAD * pooled]]) * (dof - 1) / dof
+        # A component's image under a relabelling holds the points that the relabelling maps to it.
+        back = np.argsort(self.symmetries, axis=1)
+        weight = np.repeat(weights / len(back), len(back))
+        mean = np.ascontiguousarray(means[:, back].reshape(-1, size))
+        root = np.linalg.cholesky(
+            scales[:, back[:, :, None], back[:, None, :]].reshape(-1, size, size)
+        )
+        constant = (
+            math.lgamma((dof + size) / 2)
+            - math.lgamma(dof / 2)
+            - size / 2 * math.log(dof * math.pi)
+        )
+        log_height = np.log(weight) + constant - np.log(np.einsum("cii->ci", root)).sum(axis=1)
+        return Components(weight, mean, root, np.linalg.inv(root), log_height, dof)
+
+    def locate(self, x: Floats) -> tuple[Floats, Floats]:
+        """Return each row's log density, and the share that each component has in it."""
+        density = np.empty(padded(len(x)))
+        shares = np.empty((len(x), self.components.weight.size))
+        _locate(self.components, x, density, shares)
+        return density[: len(x)], shares
+
+    def sample(self, rng: np.random.Generator, count: int) -> Floats:
+        """Draw independent rows."""
+        components = self.components
+        chosen = np.searchsorted(components.weight.cumsum()[:-1], rng.random(count))
+        stretch = np.sqrt(components.dof / rng.chisquare(components.dof, count))
+        x = normals(rng, (count, self.means.shape[1]))
+        _colour(components, chosen, stretch, x)
+        return x
+
+    def refitted(self, x: Floats, rng: np.random.Generator, passes: int) -> "Mixture":
+        """Improve the fit to the rows of `x` by stochastic EM."""
+        mixture, size = self, x.shape[1]
+        for _ in range(passes):
+            owner, aligned = mixture.assign(x, rng)
+            groups = [aligned[owner == c] for c in range(len(mixture.weights))]
+            groups = [group for group in groups if len(group) > size] or [aligned]
+            counts = np.array([len(group) for group in groups], dtype=float)
+            covariances = np.array([_covariance(group) for group in groups])
+            # Small groups lean on the pooled covariance, or they would shrink onto a few points.
+            pooled = np.einsum("c,cij->ij", counts / counts.sum(), covariances)
+            trust = (counts / (counts + 2 * size))[:, None, None]
+            mixture = Mixture(
+                counts / counts.sum(),
+                np.array([group.mean(axis=0) for group in groups]),
+                trust * covariances + (1 - trust) * pooled,
+                self.symmetries,
+            )
+        return mixture
+
+    def assign(self, x: Floats, rng: np.random.Generator) -> tuple[Ints, Floats]:
+        """Draw each row's component, and relabel the row to match that component."""
+        images = len(self.symmetries)
+        shares = self.locate(x)[1][:, :-images].cumsum(axis=1)
+        chosen = (shares[:, :-1] < rng.random((len(x), 1)) * shares[:, -1:]).sum(axis=1)
+        return chosen // images, np.take_along_axis(x, self.symmetries[chosen % images], axis=1)
+
+    def seeded(self, point: Floats, rng: np.random.Generator) -> "Mixture":
+        """Add a component at `point`, shaped like the one that it belongs to now."""
+        (owner,), aligned = self.assign(point[None], rng)
+        weights = np.append(self.weights, 0.5 / len(self.weights))
+        centre = 0.7 * aligned + 0.3 * self.means[owner]
+        covariances = np.concatenate([self.covariances, self.covariances[owner][None]])
+        return Mixture(
+            weights / weights.sum(), np.vstack([self.means, centre]), covariances, self.symmetries
+        )
+
+
+def merged(mixtures: list[Mixture]) -> Mixture:
+    """Return the average of several mixtures."""
+    return Mixture(
+        np.concatenate([each.weights for each in mixtures]) / len(mixtures),
+        np.concatenate([each.means for each in mixtures]),
+        np.concatenate([each.covariances for each in mixtures]),
+        mixtures[0].symmetries,
+    )
+
+
+def _covariance(x: Floats) -> Floats:
+    centred = np.ascontiguousarray((x - x.mean(axis=0)).T)
+    # einsum, unlike BLAS, starts no threads of its own.
+    covariance = np.einsum("in,jn->ij", centred, centred) / len(x)
+    return covariance + np.diag(1e-6 * np.diag(covariance) + 1e-24)
+
+
+@kernel
+def _locate(components: Components, x: Floats, density: Floats, shares: Floats) -> None:
+    count, size = components.mean.shape
+    point, gap, height = scratch(size, x), scratch(size, x), scratch(count, x)
+    for first in range(0, x.shape[0], LANES):
+        gather(x, first, point)
+        top = filled(point[0], -math.inf)
+        for c in range(count):
+            distance = filled(top, 0.0)
+            for i in range(size):
+                gap[i] = point[i] - components.mean[c, i]
+                white = filled(top, 0.0)
+                for j in range(i + 1):
+                    white += components.whitener[c, i, j] * gap[j]
+                distance += white * white
+            falloff = 0.5 * (components.dof + size) * log(1.0 + distance / components.dof)
+            height[c] = components.log_height[c] - falloff
+            top = maximum(height[c], top)
+        total = filled(top, 0.0)
+        for c in range(count):
+            height[c] = exp(height[c] - top)
+            total += height[c]
+        for c in range(count):
+            height[c] = height[c] / total
+        store(density, first, top + log(total))
+        scatter(height, first, shares)
+
+
+@kernel
+def _colour(components: Components, chosen: Ints, stretch: Floats, x: Floats) -> None:
+    """Turn standard normal rows into draws from the chosen components, in place."""
+    for row in range(x.shape[0]):
+        c = chosen[row]
+        for i in range(x.shape[1] - 1, -1, -1):
+            value = 0.0
+            for j in range(i + 1):
+                value += components.root[c, i, j] * x[row, j]
+            x[row, i] = components.mean[c, i] + stretch[row] * value

@@ -1,0 +1,66 @@
+"""The posterior as samplers see it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesgarch.data.history import History
+from bayesgarch.models.base import Model
+from bayesgarch.models.coordinates import regime_coordinates
+from bayesgarch.models.parts import observations
+from bayesgarch.models.space import ParameterSpace
+from bayesgarch.numerics.arrays import Floats, Ints
+from bayesgarch.priors import Prior
+
+
+class Evaluation(NamedTuple):
+    """The posterior at some rows of coordinates."""
+
+    theta: Floats
+    log_prior: Floats
+    #: Exact for most models; for a path-dependent one, the collapsed approximation.
+    log_likelihood: Floats
+
+
+class Target:
+    """A model, a prior and returns scaled to unit variance."""
+
+    def __init__(self, model: Model, prior: Prior, history: History) -> None:
+        self.model, self.prior, self.history = model, prior, history
+        self.space = ParameterSpace(model, prior, history)
+        self.data = observations(history, self.space.scale)
+
+    @property
+    def days(self) -> int:
+        """The number of returns that the likelihood counts."""
+        return len(self.history) - self.model.equation.drift.lags
+
+    @property
+    def log_scaling(self) -> float:
+        """What to add to a log-likelihood here to get that of the returns in their own units."""
+        return -self.days * math.log(self.space.scale)
+
+    @property
+    def blocks(self) -> list[Ints]:
+        """Groups of coordinates worth moving together, beginning with all of them."""
+        everything = [np.arange(self.space.dimension)]
+        if self.model.regimes == 1:
+            return everything
+        return everything + regime_coordinates(self.model, self.space.chart)
+
+    def evaluate(self, x: Floats, *, smooth: bool = False) -> Evaluation:
+        """Evaluate rows of coordinates. `smooth` keeps an approximation in double precision."""
+        theta, log_prior = self.space.evaluate(x)
+        # An approximation only proposes, so it can take the speed of single precision.
+        rough = self.model.path_dependent and not smooth
+        inside = log_prior > -math.inf
+        log_likelihood = np.full(len(x), -math.inf)
+        rows = theta[inside].astype(np.float32 if rough else np.float64, copy=False)
+        log_likelihood[inside] = self.model.fast_log_likelihood(rows, self.data)
+        return Evaluation(theta, log_prior, log_likelihood)
+
+    def log_density(self, x: Floats) -> Floats:
+        """Return the smooth log posterior of rows of coordinates, less the prior's normaliser."""
+        _, log_prior, log_likelihood = self.evaluate(x, smooth=True)
+        return log_prior + log_likelihood

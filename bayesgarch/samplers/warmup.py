@@ -1,0 +1,196 @@
+"""Finding every mode of a posterior, and fitting a mixture to it.
+
+Populations of walkers start from the prior and are tempered towards the posterior by sequential
+Monte Carlo. For a switching model, further populations settle on the peaks that a search finds. All
+are then pooled, and moved and refitted in turn, so that each mode ends with its due share. Nothing
+from here is kept as a draw: it only shapes proposals and supplies starting points.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesgarch.errors import InputError
+from bayesgarch.numerics.arrays import Floats, Ints
+from bayesgarch.numerics.mode import Mode
+from bayesgarch.numerics.parallel import in_parallel
+from bayesgarch.numerics.random import stream
+from bayesgarch.samplers.mixture import Mixture, merged
+from bayesgarch.samplers.moves import Moves, Walkers, walkers_at
+from bayesgarch.samplers.search import search_modes
+from bayesgarch.samplers.target import Target
+
+_TEMPERING, _SEARCHING, _SETTLING, _REFINING = range(1, 5)
+# Each rise in heat keeps this share of a population's effective size.
+_KEPT_SHARE = 0.4
+_FIRST_STEP = 0.7
+
+
+class Effort(NamedTuple):
+    """The size of a warm-up."""
+
+    #: Tempered populations, and the most peaks that get a population of their own.
+    islands: int
+    peaks: int
+    #: Pooled walkers, and the moves between two records of where they are.
+    walkers: int
+    moves: int
+    rounds: int
+    components: int
+
+
+class Warm(NamedTuple):
+    """The outcome of a warm-up."""
+
+    moves: Moves
+    #: Spread over the posterior.
+    walkers: Walkers
+    #: The moves that a walker needs to forget where it was.
+    memory: float
+
+
+class _Tour(NamedTuple):
+    """Where some walkers ended, where they were recorded, and each block's acceptance rate."""
+
+    walkers: Walkers
+    visits: Floats
+    acceptance: Floats
+
+
+def effort_for(target: Target) -> Effort:
+    """Spend little on one regime, which has one mode, and more with each further regime."""
+    regimes = target.model.regimes
+    if regimes == 1:
+        return Effort(islands=1, peaks=0, walkers=1024, moves=1, rounds=3, components=6)
+    extra = regimes - 1
+    return Effort(2, 2 + 2 * extra, 512, 3 * extra, 2 + 3 * extra, 4 + 4 * extra)
+
+
+def warm_up(target: Target, seed: int, cores: int | None, tick: Callable[[], None]) -> Warm:
+    """Temper, search, pool and refine. `tick` is called after every stage, from any thread."""
+    effort = effort_for(target)
+    start = Target(target.model, target.space.made_proper().prior, target.history)
+    islands = in_parallel(
+        lambda i: _temper(start, effort, stream(seed, _TEMPERING, i), tick),
+        range(effort.islands),
+        cores,
+    )
+    if effort.peaks:
+        known = np.concatenate([x for _, x in islands])
+        modes = search_modes(target, known, stream(seed, _SEARCHING), cores)[: effort.peaks]
+        islands += in_parallel(
+            lambda i: _settle(target, modes[i], effort, stream(seed, _SETTLING, i)),
+            range(len(modes)),
+            cores,
+        )
+    rng = stream(seed, _REFINING)
+    x = np.concatenate([rng.choice(x, effort.walkers // len(islands)) for _, x in islands])
+    moves = Moves(target, merged([each.mixture for each, _ in islands]), islands[0][0].steps)
+    tour = _tour_in_parallel(moves, x, effort, rng, cores)
+    for _ in range(effort.rounds):
+        tick()
+        moves = _improved(moves, tour, effort.components, rng)
+        tour = _tour_in_parallel(moves, tour.walkers.x, effort, rng, cores)
+    return Warm(moves, tour.walkers, effort.moves * _memory(target, tour.visits))
+
+
+def _tour(
+    moves: Moves, x: Floats, rng: np.random.Generator, *, records: int, count: int, heat: float = 1
+) -> _Tour:
+    """Move walkers from `x`, recording them after every `count` moves."""
+    walkers = walkers_at(moves.target, moves.mixture, x.copy())
+    visits, acceptance = np.empty((records, *x.shape)), []
+    for record in range(records):
+        acceptance.append(moves.apply(walkers, rng, count, heat))
+        visits[record] = walkers.x
+    return _Tour(walkers, visits, np.mean(acceptance, axis=0))
+
+
+def _tour_in_parallel(
+    moves: Moves, x: Floats, effort: Effort, rng: np.random.Generator, cores: int | None
+) -> _Tour:
+    parts = 2 * effort.islands if effort.peaks else 1
+    tour = functools.partial(_tour, moves, records=12 if effort.peaks else 6, count=effort.moves)
+    tasks = zip(np.array_split(x, parts), rng.spawn(parts), strict=True)
+    tours = in_parallel(lambda task: tour(*task), tasks, cores)
+    return _Tour(
+        Walkers(*map(np.concatenate, zip(*(each.walkers for each in tours), strict=True))),
+        np.concatenate([each.visits for each in tours], axis=1),
+        np.mean([each.acceptance for each in tours], axis=0),
+    )
+
+
+def _improved(moves: Moves, tour: _Tour, components: int, rng: np.random.Generator) -> Moves:
+    """Refit the mixture to a tour, adding components where it falls furthest short."""
+    mixture = moves.mixture
+    room = min(components - len(mixture.weights), math.ceil(components / 3))
+    for row in np.argsort(-tour.walkers.log_weight())[: max(room, 0)]:
+        mixture = mixture.seeded(tour.walkers.x[row], rng)
+    mixture = mixture.refitted(np.concatenate(tour.visits), rng, 4 if components > 1 else 1)
+    return Moves(moves.target, mixture, moves.adapted_steps(tour.acceptance))
+
+
+def _temper(
+    target: Target, effort: Effort, rng: np.random.Generator, tick: Callable[[], None]
+) -> tuple[Moves, Floats]:
+    space, walkers, records = target.space, 192, 3
+    x = space.coordinates(space.in_order(space.sample(rng, walkers * records))[0])
+    mixture, steps = Mixture.around(x, space.symmetries), np.full(len(target.blocks), _FIRST_STEP)
+    heat = 0.0
+    while heat < 1:
+        log_likelihood = target.evaluate(x).log_likelihood
+        if not np.isfinite(log_likelihood).any():
+            raise InputError("No draw from the prior can explain these returns. Check its units.")
+        rise = _rise(log_likelihood, 1 - heat)
+        heat = 1.0 if rise == 1 - heat else heat + rise
+        x = x[_resample(rise * log_likelihood, len(x), rng)]
+        mixture = mixture.refitted(x, rng, 1)
+        moves = Moves(target, mixture, steps)
+        tour = _tour(moves, x[::records], rng, records=records, count=effort.moves, heat=heat)
+        x, steps = np.concatenate(tour.visits.swapaxes(0, 1)), moves.adapted_steps(tour.acceptance)
+        tick()
+    return Moves(target, mixture.refitted(x, rng, 1), steps), x
+
+
+def _settle(
+    target: Target, mode: Mode, effort: Effort, rng: np.random.Generator
+) -> tuple[Moves, Floats]:
+    """Spread a population out from a peak, and learn the peak's shape."""
+    mixture = Mixture(np.ones(1), mode.x[None], mode.covariance[None], target.space.symmetries)
+    moves = Moves(target, mixture, np.full(len(target.blocks), _FIRST_STEP))
+    x = np.tile(mode.x, (96, 1))
+    for _ in range(3):
+        tour = _tour(moves, x, rng, records=6, count=effort.moves)
+        moves, x = _improved(moves, tour, 1, rng), tour.walkers.x
+    return moves, x
+
+
+def _rise(log_likelihood: Floats, room: float) -> float:
+    """Return the largest rise in heat that keeps enough of the population."""
+    gaps = log_likelihood[np.isfinite(log_likelihood)]
+    gaps, rise = gaps - gaps.max(), room
+    while True:
+        weights = np.exp(rise * gaps)
+        if weights.sum() ** 2 >= _KEPT_SHARE * gaps.size * (weights**2).sum():
+            return rise
+        rise *= 0.8
+
+
+def _resample(log_weights: Floats, count: int, rng: np.random.Generator) -> Ints:
+    cumulated = np.exp(log_weights - log_weights.max()).cumsum()
+    return np.searchsorted(cumulated, (np.arange(count) + rng.random()) / count * cumulated[-1])
+
+
+def _memory(target: Target, visits: Floats) -> float:
+    """Estimate the slowest parameter's autocorrelation time, in records, across the walkers."""
+    records, count, _ = visits.shape
+    theta = target.space.in_order(target.space.evaluate(np.concatenate(visits))[0])[0]
+    ranks = theta[:, target.space.chart.column].argsort(axis=0).argsort(axis=0)
+    scores = ((ranks - ranks.mean(axis=0)) / ranks.std(axis=0)).reshape(records, count, -1)
+    lag = records // 2
+    near, far = ((scores[k:] * scores[:-k]).mean(axis=(0, 1)) for k in (1, lag))
+    rate = np.clip(np.maximum(near, np.maximum(far - 0.03, 0) ** (1 / lag)), 0, 0.995).max()
+    return float((1 + rate) / (1 - rate))
