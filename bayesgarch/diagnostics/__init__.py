@@ -1,0 +1,1 @@
+"""Convergence checks, marginal likelihoods and model comparison."""

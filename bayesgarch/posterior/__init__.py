@@ -1,0 +1,1 @@
+"""The `Fit` result, its file, and its form for ArviZ."""

@@ -1,0 +1,1 @@
+"""Contracts, the Monte Carlo engine and implied volatility."""
