@@ -1,0 +1,64 @@
+"""What the benchmarks share: their result, their clocks and their data."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+import bayesgarch as bg
+
+
+class Result(NamedTuple):
+    """One ratio to a rival measured in the same run, and the bound that it should meet."""
+
+    name: str
+    #: Our figure and the rival's, with their units.
+    detail: str
+    ratio: float
+    at_least: float | None = None
+    at_most: float | None = None
+
+    @property
+    def met(self) -> bool:
+        """Whether the ratio is within its bounds."""
+        return (self.at_least or 0) <= self.ratio <= (self.at_most or float("inf"))
+
+
+def cpu_time(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
+    """Return the least CPU time, over all threads, that `work` took, and its last result."""
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        result = work()
+        times.append(time.process_time() - start)
+    return min(times), result
+
+
+def run_script(code: str, **environment: str) -> tuple[float, float]:
+    """Run code in a new interpreter; return its wall time in seconds and its peak memory in MB."""
+    epilogue = "\nprint([l for l in open('/proc/self/status') if 'VmHWM' in l][0].split()[1])"
+    start = time.perf_counter()
+    done = subprocess.run(
+        [sys.executable, "-W", "ignore", "-c", code + epilogue],
+        env=os.environ | environment,
+        stdout=subprocess.PIPE,
+        text=True,
+        check=True,
+    )
+    return time.perf_counter() - start, int(done.stdout.split()[-1]) / 1024
+
+
+def benchmark_returns() -> pd.Series:
+    """Return the 2,000 simple percent returns of the S&P 500 from 2006-02-06 to 2014-01-15."""
+    return 100 * bg.datasets.sp500()[:"2014-01-15"].pct_change()[-2000:]
+
+
+def market_data() -> Path | None:
+    """Return the folder of market data that may not be shipped, if there is one."""
+    folder = os.environ.get("BAYESGARCH_MARKET_DATA")
+    return Path(folder) if folder else None
