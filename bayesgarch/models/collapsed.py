@@ -32,7 +32,7 @@ _TRISECTION = tuple(np.polyfit(_GRID, np.cos(np.arccos(_GRID**2 - 1) / 3), 7).to
 def collapsed_log_likelihood(model: Any, theta: Floats, data: Observations) -> Floats:
     """Approximate each row's log-likelihood, at the precision of `theta`."""
     out = np.zeros(padded(len(theta)))
-    _collapsed(model, theta, data, out)
+    _collapsed(model, np.ascontiguousarray(theta), data, out)
     return np.where(out < math.inf, out, -math.inf)[: len(theta)]
 
 

@@ -56,7 +56,7 @@ def _filter(
         for day in range(data.returns.size - lags):
             if model.regimes > 1:
                 for lane in range(LANES):
-                    state[REGIME, lane] = paths[first + lane if first + lane < rows else 0, day]
+                    state[REGIME, lane] = paths[first + lane if first + lane < rows else -1, day]
             value = data.returns[day + lags]
             mean, variance = model.predict(block, state, state[REGIME], data.setting)
             if field:
@@ -67,4 +67,4 @@ def _filter(
                 store(record, at + field, z)
                 store(record, at + 2 * field, density)
             model.absorb(block, state, value, value - mean, variance)
-        scatter(state, first, states)
+        scatter(states, first, state)

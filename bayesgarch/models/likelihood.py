@@ -24,7 +24,7 @@ def padded(count: int) -> int:
 def recursive_log_likelihood(equation: Any, theta: Floats, data: Observations) -> Floats:
     """Return the log-likelihood of each row of `theta`; -inf where the variance breaks down."""
     out = np.empty(padded(len(theta)))
-    _log_likelihood(equation, theta, data, out)
+    _log_likelihood(equation, np.ascontiguousarray(theta), data, out)
     return out[: len(theta)]
 
 

@@ -5,10 +5,10 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from bayesgarch.numerics.arrays import Block, Floats, Real
-from bayesgarch.numerics.jit import inline
 from bayesgarch.numerics.lanes import LANES, LanesType, convert, primitive
 
 
@@ -98,20 +98,41 @@ def _store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return context.get_dummy_value()
 
 
-@inline
 def gather(table: Floats, first: int, block: Block) -> None:
-    """Put row ``first + lane`` of `table` in each lane; the last row pads a short group."""
-    last = table.shape[0] - 1
-    for lane in range(LANES):
-        row = first + lane if first + lane < last else last
-        for column in range(table.shape[1]):
-            block[column, lane] = table[row, column]
+    """Put row ``first + lane`` of a C-contiguous table in each lane; its last row pads the rest."""
+    raise NotImplementedError
 
 
-@inline
-def scatter(block: Block, first: int, table: Floats) -> None:
-    """Undo `gather`, dropping the padding."""
-    for lane in range(LANES):
-        if first + lane < table.shape[0]:
-            for column in range(table.shape[1]):
-                table[first + lane, column] = block[column, lane]
+def scatter(table: Floats, first: int, block: Block) -> None:
+    """Undo `gather`. The padding lanes must equal the last real one."""
+    raise NotImplementedError
+
+
+def _transposition(function: Any) -> None:
+    """Emit the loop directly: written in Python, it takes seconds to optimise in each kernel."""
+
+    @primitive(function, 3, lambda table, _first, _block: types.none if table.is_c_contig else None)
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        table, first, block = arguments
+        table = context.make_array(signature.args[0])(context, builder, table)
+        rows, columns = cgutils.unpack_tuple(builder, table.shape)
+        last, starts = builder.sub(rows, rows.type(1)), []
+        for lane in range(LANES):
+            row = builder.add(first, first.type(lane))
+            row = builder.select(builder.icmp_signed("<", row, last), row, last)
+            starts.append(builder.gep(table.data, [builder.mul(row, columns)]))
+        with cgutils.for_range(builder, columns) as loop:
+            slot = builder.gep(block, [loop.index])
+            vector = builder.load(slot)
+            for lane, start in enumerate(starts):
+                cell, at = builder.gep(start, [loop.index]), first.type(lane)
+                if function is gather:
+                    vector = builder.insert_element(vector, builder.load(cell), at)
+                else:
+                    builder.store(builder.extract_element(vector, at), cell)
+            builder.store(vector, slot)
+        return context.get_dummy_value()
+
+
+_transposition(gather)
+_transposition(scatter)

@@ -28,7 +28,7 @@ def price(
     options: Any,
     *,
     spot: float | None = None,
-    rate: Any,
+    rate: Any = None,
     dividend_yield: Any = 0.0,
     dividends: Any = None,
     date: Any = None,
@@ -55,7 +55,8 @@ def price(
         By default the `underlying` column, or else the fit's last close.
     rate, dividend_yield
         Annual, continuous and decimal: a number, a mapping from years to zero rates, or a
-        function of years.
+        function of years. Without `rate`, forwards and discount factors come from put-call parity
+        on the chain's quotes.
     dividends
         Cash amounts by ex-date, or by years from now. Their present value is taken off the spot.
     date
@@ -112,7 +113,7 @@ def price(
         "date": None if contracts.date is None else f"{contracts.date:%Y-%m-%d}",
         "spot": contracts.spot,
         "rate": _describe(rate),
-        "dividend_yield": _describe(dividend_yield),
+        "dividend_yield": _describe(None if rate is None else dividend_yield),
         "dividends": 0 if dividends is None else len(dividends),
         "calendar": contracts.calendar,
         "weights": shares if isinstance(source, Mapping) else None,
@@ -184,6 +185,8 @@ def _value(
 
 
 def _describe(rates: Any) -> str:
+    if rates is None:
+        return "implied by put-call parity"
     if callable(rates):
         return "a function of maturity"
     if isinstance(rates, Mapping | pd.Series):

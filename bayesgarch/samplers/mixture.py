@@ -75,7 +75,7 @@ class Mixture:
         """Return each row's log density, and the share that each component has in it."""
         density = np.empty(padded(len(x)))
         shares = np.empty((len(x), self.components.weight.size))
-        _locate(self.components, x, density, shares)
+        _locate(self.components, np.ascontiguousarray(x), density, shares)
         return density[: len(x)], shares
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
@@ -167,7 +167,7 @@ def _locate(components: Components, x: Floats, density: Floats, shares: Floats) 
         for c in range(count):
             height[c] = height[c] / total
         store(density, first, top + log(total))
-        scatter(height, first, shares)
+        scatter(shares, first, height)
 
 
 @kernel
