@@ -41,26 +41,6 @@ def price_table(options: pd.DataFrame, contracts: Contracts, valuation: Valuatio
     return table.assign(**results)
 
 
-def error_summary(table: pd.DataFrame, by: str) -> pd.DataFrame:
-    """Summarise model minus market over the quoted options, by a column's values and overall."""
-    quoted = table[table["error"].notna()]
-    groups = [*quoted.groupby(by), ("All", quoted)]
-    return pd.DataFrame([_errors(group) for _, group in groups], [name for name, _ in groups])
-
-
-def _errors(quoted: pd.DataFrame) -> dict[str, float]:
-    errors = {
-        "quotes": len(quoted),
-        "mean": quoted["error"].mean(),
-        "rmse": (quoted["error"] ** 2).mean() ** 0.5,
-        "vol_rmse": ((quoted["implied_vol"] - quoted["market_vol"]) ** 2).mean() ** 0.5,
-    }
-    if {"bid", "ask"} <= set(quoted.columns):
-        bid, ask = (_column(quoted, name) for name in ("bid", "ask"))
-        errors["within_spread"] = ((quoted["price"] >= bid) & (quoted["price"] <= ask)).mean()
-    return errors
-
-
 def _volatility(contracts: Contracts, time_value: Floats) -> Floats:
     years = np.where(contracts.years > 0, contracts.years, np.nan)
     return black.implied_deviation(contracts.moneyness, time_value) / np.sqrt(years)

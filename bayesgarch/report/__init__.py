@@ -1,1 +1,1 @@
-"""To come."""
+"""The HTML report and exported tables."""

@@ -1,0 +1,124 @@
+"""``bayesgarch fit``."""
+
+import dataclasses
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import bayesgarch as bg
+from bayesgarch._checks import check_choice, check_count
+from bayesgarch.cli import flags
+from bayesgarch.cli.output import check_outputs, say, show
+from bayesgarch.errors import InputError
+
+
+def fit(
+    file: Annotated[Path, Argument(help="Daily closes, or returns with --returns; - for stdin.")],
+    out: Annotated[
+        Path | None, Option("--out", "-o", help="Save the fit here; by default, fit.nc.")
+    ] = None,
+    report: flags.Report = None,
+    model: Annotated[str, Option(help="Such as garch, gjr, egarch or heston-nandi.")] = "gjr",
+    regimes: Annotated[int | None, Option(help="More than one gives Markov switching.")] = None,
+    form: Annotated[str | None, Option(help="Of switching: path or haas.")] = None,
+    order_by: Annotated[str | None, Option(help="What orders the regimes.")] = None,
+    shared: Annotated[
+        list[str] | None, Option(help="A parameter that does not switch; may be repeated.")
+    ] = None,
+    mean: Annotated[str | None, Option(help="ar1, constant, zero, duan or variance.")] = None,
+    dist: Annotated[str | None, Option(help="The shocks: normal, t, skewt or ged.")] = None,
+    returns: Annotated[bool, Option("--returns", help="The file holds returns.")] = False,
+    column: Annotated[str | None, Option(help="The column to read.")] = None,
+    start: Annotated[datetime | None, flags.day("The first row to use.")] = None,
+    end: Annotated[datetime | None, flags.day("The last row to use.")] = None,
+    last: Annotated[int | None, Option(help="Use only this many of the latest returns.")] = None,
+    kind: Annotated[str, Option(help="log or simple returns.")] = "log",
+    units: Annotated[str, Option(help="percent, decimal or auto.")] = "auto",
+    zeros: Annotated[str, Option(help="keep, drop or auto: returns of exactly zero.")] = "auto",
+    rate: Annotated[float, Option(help="The annual, decimal rate in an in-mean model.")] = 0.0,
+    prior: Annotated[str, Option(help="default, flat or voormanns.")] = "default",
+    sampler: Annotated[str, Option(help="auto or gibbs.")] = "auto",
+    draws: Annotated[int | None, Option(help="Draws kept per chain.")] = None,
+    tune: Annotated[int | None, Option(help="Draws discarded per chain.")] = None,
+    chains: Annotated[int, Option(help="The number of chains.")] = 4,
+    cores: flags.Cores = None,
+    seed: flags.Seed = None,
+    dayfirst: flags.DayFirst = None,
+    decimal: flags.Decimal = None,
+    encoding: flags.Encoding = None,
+    sheet: flags.Sheet = None,
+) -> None:
+    """Sample a model's posterior from a price history, and save it."""
+    out = out or _unused(Path("fit.nc"))
+    check_outputs([out, report], [file])
+    specification = _model(
+        model,
+        regimes,
+        flags.given(mean=mean, dist=dist),
+        flags.given(order_by=order_by, shared=shared or None, form=form),
+    )
+    reading = flags.given(
+        column=column, dayfirst=dayfirst, decimal=decimal, encoding=encoding, sheet=sheet
+    )
+    series = (bg.read_returns if returns else bg.read_prices)(str(file), **reading)
+    if start or end:
+        if series.index.dtype.kind != "M":
+            raise InputError(f"--start and --end need dates, and {file} has none. Use --last.")
+        series = series.loc[start:end]
+    if last is not None:
+        series = series.iloc[-check_count("--last", last) - (not returns) :]
+    result = bg.fit(
+        specification,
+        **{"returns" if returns else "prices": series.rename(file.stem.strip("-") or None)},
+        kind=kind,
+        units=units,
+        zeros=zeros,
+        rate=rate,
+        prior=_prior(prior, specification.regimes),
+        sampler=sampler,
+        draws=draws,
+        tune=tune,
+        chains=chains,
+        cores=cores,
+        seed=seed,
+    )
+    result.save(out)
+    say("\n".join([repr(result).strip("<>"), *result._history.notes]))
+    show(result.summary())
+    say(f"Saved the fit as {out}")
+    if report:
+        bg.write_report(result, report)
+        say(f"Wrote {report}")
+
+
+def _model(name: str, regimes: int | None, parts: dict[str, Any], switching: dict[str, Any]) -> Any:
+    from bayesgarch.models import MODELS
+
+    kind = MODELS[check_choice("--model", name.lower(), MODELS)]
+    accepted = {each.name for each in dataclasses.fields(kind)}
+    if regimes is not None and "regimes" in accepted:
+        parts, regimes = parts | {"regimes": regimes}, None
+    if unknown := set(parts) - accepted:
+        raise InputError(f"--model {name} does not take --{unknown.pop()}.")
+    if regimes in (None, 1):
+        if switching:
+            raise InputError("--order-by, --shared and --form are for --regimes 2 or more.")
+        return kind(**parts)
+    return bg.MarkovSwitching(kind(**parts), regimes or 1, **switching)
+
+
+def _prior(name: str, regimes: int) -> Any:
+    if check_choice("--prior", name, ("default", "flat", "voormanns")) == "voormanns":
+        return bg.priors.voormanns(regimes=regimes)
+    return bg.priors.flat() if name == "flat" else None
+
+
+def _unused(path: Path) -> Path:
+    """Number a default file name, so that a second run does not replace the first one's fit."""
+    candidate, number = path, 1
+    while candidate.exists():
+        number += 1
+        candidate = path.with_stem(f"{path.stem}-{number}")
+    return candidate

@@ -1,0 +1,64 @@
+"""Flags that several verbs share."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+import bayesgarch as bg
+from bayesgarch.errors import InputError
+
+_FILES = "Reading files"
+
+
+def day(help: str) -> Any:
+    """Return a flag that takes an ISO date."""
+    return Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help=help)
+
+
+Seed = Annotated[int | None, Option(help="Makes the result repeatable.")]
+Cores = Annotated[int | None, Option(help="Threads to use; by default, all cores.")]
+Report = Annotated[Path | None, Option(help="Write an HTML report here.")]
+Csv = Annotated[Path | None, Option(help="Write the table here as CSV.")]
+Date = Annotated[datetime | None, day("The quote date; picks one day of a panel.")]
+Spot = Annotated[float | None, Option(help="By default the file's, or the fit's last close.")]
+Rate = Annotated[
+    float | None, Option(help="Annual and decimal, such as 0.02; by default, implied by parity.")
+]
+DividendYield = Annotated[float, Option(help="Annual and decimal.")]
+DayFirst = Annotated[
+    bool | None,
+    Option("--dayfirst/--monthfirst", help="Settles dates like 01/02/24.", rich_help_panel=_FILES),
+]
+Decimal = Annotated[str | None, Option(help="The decimal mark: . or ,", rich_help_panel=_FILES)]
+Encoding = Annotated[str | None, Option(help="Such as cp1252.", rich_help_panel=_FILES)]
+Sheet = Annotated[str | None, Option(help="The sheet of a workbook.", rich_help_panel=_FILES)]
+
+
+def given(**values: Any) -> dict[str, Any]:
+    """Keep the flags that were set, so that the functions' own defaults apply to the rest."""
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def load_fits(paths: Sequence[Path]) -> dict[str, Any]:
+    """Open saved fits, named by their files."""
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise InputError("The same fit is named twice.")
+    distinct = len({path.stem for path in paths}) == len(paths)
+    return {path.stem if distinct else str(path): bg.load(path) for path in paths}
+
+
+def one_day(options: Any, date: datetime | None) -> Any:
+    """Keep the quotes of `date`, if the file holds several days."""
+    if date is None or "quote_date" not in options or options["quote_date"].nunique() < 2:
+        return options
+    chosen = options[options["quote_date"] == date]
+    if chosen.empty:
+        first, last = options["quote_date"].min(), options["quote_date"].max()
+        raise InputError(
+            f"The file has no quotes on {date:%Y-%m-%d}; it runs from {first:%Y-%m-%d} to "
+            f"{last:%Y-%m-%d}."
+        )
+    return chosen

@@ -1,0 +1,68 @@
+"""The look that all plots share. Figures are made without pyplot, so no window ever opens."""
+
+import io
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+BLUE, ORANGE, GREEN, PURPLE, GREY = "#1f5fa8", "#d9730d", "#2e8b6a", "#8f4fa3", "#6b7280"
+SERIES = (BLUE, ORANGE, GREEN, PURPLE)
+WIDTH = 10.0
+
+
+class Picture(Figure):
+    """A matplotlib figure that a notebook shows even if pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png")
+        return image.getvalue()
+
+
+def panels(
+    rows: int = 1,
+    columns: int = 1,
+    *,
+    height: float = 3.4,
+    sharex: bool = False,
+    count: int | None = None,
+) -> tuple[Figure, list[Axes]]:
+    """Return a figure and its first `count` axes, row by row. `height` is in inches per row."""
+    figure = Picture(figsize=(WIDTH, height * rows), dpi=110)
+    left, bottom, top, gap = 0.7 / WIDTH, 0.5, 0.35, 0.25 if sharex else 0.85
+    # Fixed margins: a layout engine would draw every figure twice.
+    grid = figure.add_gridspec(
+        rows,
+        columns,
+        left=left,
+        right=0.985,
+        bottom=bottom / (height * rows),
+        top=1 - top / (height * rows),
+        wspace=0.08 * columns,
+        hspace=gap / (height - gap),
+    )
+    axes: list[Axes] = []
+    for position in range(rows * columns if count is None else count):
+        ax = figure.add_subplot(grid[position], sharex=axes[0] if sharex and axes else None)
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.spines[["left", "bottom"]].set_color("#b8bec8")
+        ax.tick_params(labelsize=8, color="#b8bec8", labelcolor="#374151")
+        ax.tick_params(labelbottom=not sharex or position >= (rows - 1) * columns)
+        ax.grid(color="#e9ecf1", linewidth=0.7)
+        ax.set_axisbelow(True)
+        axes.append(ax)
+    return figure, axes
+
+
+def label(ax: Axes, title: str = "", *, x: str = "", y: str = "") -> None:
+    """Title an axes and name its scales. The text is never read as mathematics."""
+    ax.set_title(title, loc="left", fontsize=9.5, y=1.0, parse_math=False)
+    ax.set_xlabel(x, fontsize=8.5, parse_math=False)
+    ax.set_ylabel(y, fontsize=8.5, parse_math=False)
+
+
+def legend(ax: Axes, where: str = "best", columns: int = 1) -> None:
+    """Add a plain legend."""
+    box = ax.legend(loc=where, ncols=columns, fontsize=8, frameon=False)  # type: ignore[call-overload]
+    for text in box.get_texts():
+        text.set_parse_math(False)

@@ -1,0 +1,58 @@
+"""Reading a table that `price` returned."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesgarch.errors import InputError
+
+_RESULTS = ("strike", "type", "steps", "years", "forward", "price", "mcse", "implied_vol")
+
+
+def check_table(table: Any) -> pd.DataFrame:
+    """Return `table` if it has rows, and the columns that `price` adds."""
+    if not isinstance(table, pd.DataFrame) or table.empty or not set(_RESULTS) <= set(table):
+        raise InputError("Expected a table of prices, as bg.price returns it, with at least a row.")
+    return table
+
+
+def by_expiry(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
+    """Split a table by expiry, nearest first, and name each part."""
+    parts = []
+    for (years, steps), rows in table.groupby(["years", "steps"]):
+        name = f"{steps:g} trading day{'s' * bool(steps != 1)}"
+        expiry = pd.to_datetime(rows.iloc[0].get("expiry"), errors="coerce")
+        dated = not pd.isna(expiry)
+        parts.append((f"{expiry:%Y-%m-%d}, {name}" if dated else f"{name}, {years:.3g} y", rows))
+    return parts
+
+
+def resolved(table: pd.DataFrame) -> pd.DataFrame:
+    """Keep the rows whose implied volatility stands clear of simulation error."""
+    volatility = table["implied_vol"]
+    deviation = volatility * np.sqrt(table["years"])
+    d = np.log(table["forward"] / table["strike"]) / deviation + deviation / 2
+    vega = table["forward"] * np.sqrt(table["years"] / (2 * np.pi)) * np.exp(-(d**2) / 2)
+    return table[table["mcse"] <= 0.015 * volatility * vega]
+
+
+def error_summary(table: pd.DataFrame) -> pd.DataFrame:
+    """Summarise model minus market over the quoted options, by expiry and overall."""
+    quoted = table[table["error"].notna()]
+    groups = [*by_expiry(quoted), ("All", quoted)]
+    return pd.DataFrame([_errors(rows) for _, rows in groups], [name for name, _ in groups])
+
+
+def _errors(quoted: pd.DataFrame) -> dict[str, float]:
+    clear = resolved(quoted)
+    errors = {
+        "quotes": len(quoted),
+        "mean": quoted["error"].mean(),
+        "rmse": (quoted["error"] ** 2).mean() ** 0.5,
+        "vol_rmse": ((clear["implied_vol"] - clear["market_vol"]) ** 2).mean() ** 0.5,
+    }
+    if {"bid", "ask"} <= set(quoted):
+        bid, ask = (pd.to_numeric(quoted[name], errors="coerce") for name in ("bid", "ask"))
+        errors["within_spread"] = quoted["price"].between(bid, ask).mean()
+    return errors

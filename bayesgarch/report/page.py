@@ -1,0 +1,157 @@
+"""Assembling the HTML report."""
+
+import base64
+import functools
+import io
+from collections.abc import Mapping
+from typing import Any
+
+import jinja2
+import pandas as pd
+from matplotlib.figure import Figure
+
+from bayesgarch import plots
+from bayesgarch._files import PathLike, replacing
+from bayesgarch._version import __version__
+from bayesgarch.diagnostics.convergence import LEAST_ESS, MOST_R_HAT, convergence_problems
+from bayesgarch.errors import InputError
+from bayesgarch.posterior.fit import Fit, check_fit
+from bayesgarch.pricing.summary import check_table, resolved
+from bayesgarch.report import tables
+from bayesgarch.report.export import csv_bytes
+
+
+def write_report(
+    source: Fit | Mapping[str, Fit] | None,
+    path: PathLike,
+    *,
+    table: pd.DataFrame | Mapping[str, pd.DataFrame] | None = None,
+    comparison: pd.DataFrame | None = None,
+    title: str | None = None,
+) -> None:
+    """Write one self-contained HTML file: assumptions, prices, posterior and every warning.
+
+    Parameters
+    ----------
+    source
+        A fit, or a dict of fits by name. None leaves only the prices.
+    path
+        The file. A failure leaves an older one whole.
+    table
+        What `price` returned, or a dict of such tables by name.
+    comparison
+        What `compare` returned.
+    title
+        The heading. By default it names the series.
+
+    Examples
+    --------
+    >>> fit = bg.fit(bg.GJR(), prices=bg.datasets.sp500()[-2001:], seed=1)
+    >>> chain = pd.DataFrame({"strike": range(2200, 2801, 50), "type": "put", "steps": 63})
+    >>> bg.write_report(fit, "report.html", table=bg.price(fit, chain, rate=0.02, seed=1))
+    """
+    fits = {name: check_fit(fit) for name, fit in _by_name(source).items()}
+    priced = {name: check_table(each) for name, each in _by_name(table).items()}
+    if not fits and not priced:
+        raise InputError("There is nothing to report: pass a fit, or a table of prices.")
+    if comparison is not None and "log_marginal_likelihood" not in getattr(
+        comparison, "columns", ()
+    ):
+        raise InputError("comparison must be the table that bg.compare returns.")
+    series = next((fit._history.name for fit in fits.values()), None)
+    heading = "Option prices" if priced else "Volatility model"
+    with replacing(path) as draft:
+        page = _template().render(
+            title=title or (f"{heading}: {series}" if series else heading),
+            version=__version__,
+            warnings=_warnings(fits, priced, comparison),
+            models=[_model_section(name, fit) for name, fit in fits.items()],
+            chains=[_price_section(name, each) for name, each in priced.items()],
+            evidence=None if comparison is None else tables.evidence(comparison),
+            limits={"r_hat": MOST_R_HAT, "ess": LEAST_ESS, "rows": tables.MOST_ROWS},
+        )
+        draft.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _by_name(given: Any) -> dict[str, Any]:
+    if given is None:
+        return {}
+    return {str(k): v for k, v in given.items()} if isinstance(given, Mapping) else {"": given}
+
+
+def _warnings(
+    fits: dict[str, Fit], priced: dict[str, pd.DataFrame], comparison: pd.DataFrame | None
+) -> list[str]:
+    named = [(name, fit.warnings) for name, fit in fits.items()]
+    named += [
+        (name, each.attrs.get("pricing", {}).get("warnings", ())) for name, each in priced.items()
+    ]
+    named.append(("", () if comparison is None else comparison.attrs.get("warnings", ())))
+    owners: dict[str, list[str]] = {}
+    for name, messages in named:
+        for message in messages:
+            owners.setdefault(message, []).append(name)
+    return [
+        f"{who[0]}: {text}" if len(who) == 1 and who[0] else text for text, who in owners.items()
+    ]
+
+
+def _model_section(name: str, fit: Fit) -> dict[str, Any]:
+    has_days, switching = not fit._counted_days.empty, fit.model.regimes > 1
+    by_day = plots.regimes if switching else plots.volatility
+    return {
+        "name": name or fit.model.label,
+        "model": fit.model,
+        "history": fit._history,
+        "origin": fit._origin,
+        "shape": fit._shape,
+        "sampled": fit._sampled,
+        "stationary": fit.prior is not None and fit.prior.stationary,
+        "has_days": has_days,
+        "converged": not convergence_problems(fit),
+        "r_hat": fit._mixing["r_hat"].max(),
+        "ess": fit._mixing["ess_bulk"].min(),
+        "posterior": tables.posterior(fit),
+        "prior": tables.prior(fit),
+        "durations": tables.durations(fit) if switching and has_days else None,
+        "traces": _image(plots.traces(fit)) if fit._sampled else None,
+        "volatility": _image(by_day(fit)) if has_days else None,
+    }
+
+
+def _price_section(name: str, table: pd.DataFrame) -> dict[str, Any]:
+    drawable, quoted = not resolved(table).empty, "error" in table and table["error"].notna().any()
+    return {
+        "name": name,
+        "count": len(table),
+        "market": table.attrs.get("pricing"),
+        "notes": table.attrs.get("notes", ()),
+        "smiles": _image(plots.smiles(table)) if drawable else None,
+        "errors": tables.errors(table) if quoted else None,
+        "error_plot": _image(plots.pricing_errors(table)) if quoted and drawable else None,
+        "expiries": tables.prices(table),
+        "csv": _data_uri("text/csv", csv_bytes(table)),
+    }
+
+
+def _image(figure: Figure) -> str:
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=150, metadata={"Software": None})
+    return _data_uri("image/png", image.getvalue())
+
+
+def _data_uri(kind: str, content: bytes) -> str:
+    return f"data:{kind};base64,{base64.b64encode(content).decode()}"
+
+
+@functools.cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("bayesgarch.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["count"] = "{:,}".format
+    return environment.get_template("report.html")

@@ -1,0 +1,135 @@
+"""The report's tables, as text ready for the page."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from bayesgarch.models.space import ParameterSpace
+from bayesgarch.posterior.fit import Fit
+from bayesgarch.pricing.summary import by_expiry, error_summary
+
+# Longer chains are cut on the page; the CSV always has every row.
+MOST_ROWS = 5000
+_LABEL_COLUMNS = ("symbol", "root")
+
+
+class Table(NamedTuple):
+    """Headings and cells. The first `labels` columns are words, and the rest numbers."""
+
+    head: list[str]
+    rows: list[list[str]]
+    labels: int = 1
+
+
+def posterior(fit: Fit) -> Table:
+    """Tabulate the parameters."""
+    summary = fit.summary().reset_index()
+    if not fit._sampled:
+        return _table(summary, {"parameter": ("Parameter", ""), "mean": ("Value", ".5g")})
+    columns = {
+        "parameter": ("Parameter", ""),
+        "mean": ("Mean", "#.4g"),
+        "sd": ("SD", "#.3g"),
+        "lower": ("5%", "#.4g"),
+        "upper": ("95%", "#.4g"),
+        "ess_bulk": ("ESS", ",.0f"),
+        "r_hat": ("R-hat", ".3f"),
+    }
+    return _table(summary, columns)
+
+
+def prior(fit: Fit) -> Table | None:
+    """List the prior's densities."""
+    if fit.prior is None:
+        return None
+    densities = ParameterSpace(fit.model, fit.prior, fit._history).describe()
+    return Table(["Parameter", "Density"], [list(each) for each in densities.items()], labels=2)
+
+
+def durations(fit: Fit) -> Table:
+    """Tabulate how long regimes last."""
+    table = fit.regime_durations().assign(now=fit.regime_probabilities().iloc[-1]).reset_index()
+    columns = {
+        "regime": ("Regime", ""),
+        "median": ("Expected spell, days", ",.1f"),
+        "lower": ("5%", ",.1f"),
+        "upper": ("95%", ",.1f"),
+        "share": ("Share of time", ".0%"),
+        "now": ("Probability on the last day", ".0%"),
+    }
+    return _table(table, columns)
+
+
+def evidence(comparison: pd.DataFrame) -> Table:
+    """Tabulate a comparison of models."""
+    columns = {
+        "model": ("Model", ""),
+        "evidence": ("Evidence against", ""),
+        "log_marginal_likelihood": ("Log marginal likelihood", ",.2f"),
+        "mcse": ("Error", ".2f"),
+        "laplace": ("By Laplace", ",.2f"),
+        "bayes_factor": ("Bayes factor", ".3g"),
+        "bic": ("BIC", ",.1f"),
+        "probability": ("Probability", ".1%"),
+    }
+    return _table(comparison.reset_index(), columns, labels=2)
+
+
+def errors(table: pd.DataFrame) -> Table:
+    """Tabulate errors against quotes."""
+    money = _money_format(table)
+    columns = {
+        "index": ("Expiry", ""),
+        "quotes": ("Quotes", ",.0f"),
+        "mean": ("Mean error", f"+{money}"),
+        "rmse": ("RMSE", money),
+        "vol_rmse": ("Volatility RMSE", ".2%"),
+        "within_spread": ("Within bid and ask", ".0%"),
+    }
+    return _table(error_summary(table).reset_index(), columns)
+
+
+def prices(table: pd.DataFrame) -> list[tuple[str, Table]]:
+    """Tabulate the prices of each expiry."""
+    money = _money_format(table)
+    labels = {name: (name.capitalize(), "") for name in (*_LABEL_COLUMNS, "type") if name in table}
+    columns = labels | {
+        "strike": ("Strike", ",.10g"),
+        "price": ("Price", money),
+        "mcse": ("Error (MC)", f",.{_decimals(table) + 1}f"),
+        "lower": ("Lower", money),
+        "upper": ("Upper", money),
+        "implied_vol": ("Implied vol", ".2%"),
+        "delta": ("Delta", ".3f"),
+        "gamma": ("Gamma", ".5f"),
+        "mid": ("Market", money),
+        "market_vol": ("Market vol", ".2%"),
+        "error": ("Price less market", f"+{money}"),
+    }
+    parts = by_expiry(table.iloc[:MOST_ROWS])
+    return [(name, _table(rows, columns, len(labels))) for name, rows in parts]
+
+
+def _decimals(table: pd.DataFrame) -> int:
+    forward = table["forward"].median()
+    return 2 if forward >= 50 else 3 if forward >= 5 else 5
+
+
+def _money_format(table: pd.DataFrame) -> str:
+    return f",.{_decimals(table)}f"
+
+
+def _table(frame: pd.DataFrame, columns: Mapping[str, tuple[str, str]], labels: int = 1) -> Table:
+    present = {name: each for name, each in columns.items() if name in frame}
+    cells = [[_cell(value, spec) for value in frame[name]] for name, (_, spec) in present.items()]
+    rows = [list(row) for row in zip(*cells, strict=True)]
+    return Table([heading for heading, _ in present.values()], rows, labels)
+
+
+def _cell(value: Any, spec: str) -> str:
+    if pd.isna(value):
+        return "\N{EN DASH}"
+    if not spec or isinstance(value, str):
+        return str(value)
+    return format(value, spec.replace("+", "+z") if "+" in spec else f"z{spec}")
