@@ -27,9 +27,23 @@ if TYPE_CHECKING:
     from bayesgarch.fitting.posterior import fit as fit
     from bayesgarch.fitting.prior_studies import prior_sensitivity as prior_sensitivity
     from bayesgarch.fitting.prior_studies import subsample_prior as subsample_prior
+    from bayesgarch.models import APARCH as APARCH
+    from bayesgarch.models import ARCH as ARCH
+    from bayesgarch.models import EGARCH as EGARCH
     from bayesgarch.models import GARCH as GARCH
     from bayesgarch.models import GJR as GJR
+    from bayesgarch.models import NAGARCH as NAGARCH
+    from bayesgarch.models import SWARCH as SWARCH
+    from bayesgarch.models import ConstantVariance as ConstantVariance
+    from bayesgarch.models import DPRBidirectional as DPRBidirectional
+    from bayesgarch.models import DPRLimit as DPRLimit
+    from bayesgarch.models import DPRTwoState as DPRTwoState
+    from bayesgarch.models import HestonNandi as HestonNandi
     from bayesgarch.models import MarkovSwitching as MarkovSwitching
+    from bayesgarch.models import RealizedGARCH as RealizedGARCH
+    from bayesgarch.models import TaylorSchwert as TaylorSchwert
+    from bayesgarch.models import ThresholdARCH as ThresholdARCH
+    from bayesgarch.models import ThresholdGARCH as ThresholdGARCH
     from bayesgarch.posterior.fit import Fit as Fit
     from bayesgarch.posterior.storage import load as load
     from bayesgarch.pricing.front import price as price
@@ -45,7 +59,25 @@ _NAMES_BY_MODULE = {
     "fitting.fixed": ("fix", "log_likelihood"),
     "fitting.posterior": ("fit",),
     "fitting.prior_studies": ("prior_sensitivity", "subsample_prior"),
-    "models": ("GARCH", "GJR", "MarkovSwitching"),
+    "models": (
+        "APARCH",
+        "ARCH",
+        "ConstantVariance",
+        "DPRBidirectional",
+        "DPRLimit",
+        "DPRTwoState",
+        "EGARCH",
+        "GARCH",
+        "GJR",
+        "HestonNandi",
+        "MarkovSwitching",
+        "NAGARCH",
+        "RealizedGARCH",
+        "SWARCH",
+        "TaylorSchwert",
+        "ThresholdARCH",
+        "ThresholdGARCH",
+    ),
     "posterior.fit": ("Fit",),
     "posterior.storage": ("load",),
     "pricing.front": ("price",),

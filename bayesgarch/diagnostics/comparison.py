@@ -8,9 +8,12 @@ import pandas as pd
 from scipy.special import softmax
 
 from bayesgarch._checks import check_number
+from bayesgarch.data.history import History
 from bayesgarch.diagnostics.convergence import convergence_problems
 from bayesgarch.diagnostics.evidence import Evidence
 from bayesgarch.errors import DataError, EvidenceWarning, InputError, noting_warnings, warn
+from bayesgarch.models.parts import observations
+from bayesgarch.numerics.arrays import Floats
 from bayesgarch.posterior.fit import Fit, check_fit
 
 # Kass and Raftery (1995): the least Bayes factor that earns each description.
@@ -59,7 +62,7 @@ def compare(
     weights = model_weights(
         "prior_probabilities", prior_probabilities or dict.fromkeys(fits, 1), fits
     )
-    lags = max(fit.model.equation.drift.lags for fit in fits.values())
+    lags = max(fit.model.lags for fit in fits.values())
     unit = next(iter(fits.values()))._history.unit
     with noting_warnings() as noted:
         rows = [_row(name, fit, lags, unit, seed) for name, fit in fits.items()]
@@ -103,7 +106,7 @@ def _row(name: str, fit: Fit, lags: int, unit: float, seed: int | None) -> dict[
             "posterior is skewed or has several modes. The probabilities use bridge sampling.",
             EvidenceWarning,
         )
-    days, skipped = fit._origin.returns - lags, lags - fit.model.equation.drift.lags
+    days, skipped = fit._origin.returns - lags, lags - fit.model.lags
     to_common_units = days * math.log(unit / fit._history.unit)
     shift = to_common_units - evidence.opening_evidence(skipped)
     highest = evidence.highest_likelihood(skipped) + to_common_units
@@ -114,6 +117,10 @@ def _row(name: str, fit: Fit, lags: int, unit: float, seed: int | None) -> dict[
         "bic": fit.model.layout.free * math.log(days) - 2 * highest,
         "parameters": fit.model.layout.free,
     }
+
+
+def _decimal_measure(history: History) -> Floats:
+    return observations(history, 1 / history.unit).measure
 
 
 def _in_words(log_bayes_factor: float) -> str:
@@ -128,10 +135,14 @@ def _check_same_returns(fits: Mapping[str, Fit]) -> None:
             difference = "one leaves out zero returns. Make both with zeros='drop'"
         elif len(other) != len(first):
             difference = f"they have {len(first):,} and {len(other):,} returns"
+        elif type(other) is not type(first):
+            difference = "only one also explains a realized measure"
         elif other.kind != first.kind:
             difference = f"they have {first.kind} and {other.kind} returns"
         elif not np.allclose(first.values * first.unit, other.values * other.unit, 1e-6, 1e-10):
             difference = "their returns differ"
+        elif not np.allclose(_decimal_measure(first), _decimal_measure(other)):
+            difference = "their realized measures differ"
         else:
             continue
         raise DataError(f"{first_name!r} and {name!r} were fitted to different data: {difference}.")

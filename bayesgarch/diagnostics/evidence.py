@@ -9,7 +9,6 @@ from scipy.special import logsumexp
 
 from bayesgarch._checks import check_choice
 from bayesgarch.errors import EvidenceWarning, InputError, warn
-from bayesgarch.models.particles import particle_filter
 from bayesgarch.numerics.arrays import Floats
 from bayesgarch.numerics.mixing import effective_size
 from bayesgarch.numerics.mode import Mode, climb_together, find_mode
@@ -108,9 +107,9 @@ class Evidence:
             log_value += math.log(ahead.mean() / behind.mean())
         variance = _relative_variance(ahead) / _PROPOSALS
         variance += _relative_variance(behind) / effective_size(behind.reshape(len(testing), -1))
-        if target.model.path_dependent:
+        if target.model.hidden_states > 1:
             some = proposals.rows(rng.choice(_PROPOSALS, _CORRECTIONS, p=ahead / ahead.sum()))
-            run = particle_filter(target.model, some.theta, target.data, rng, bins=48)
+            run = target.model.integrate_regimes(some.theta, target.data, rng, bins=48)
             ratios = np.exp(run.log_likelihood - some.log_likelihood)
             log_value += math.log(ratios.mean())
             variance += _relative_variance(ratios) / _CORRECTIONS
@@ -162,7 +161,7 @@ class Evidence:
         if not days:
             return np.zeros(len(theta))
         model, data = self.target.model, self.target.data
-        first = data._replace(returns=data.returns[: model.equation.drift.lags + days].copy())
+        first = data._replace(returns=data.returns[: model.lags + days].copy())
         daily = model.daily_log_likelihood(theta, first, self._rng)
         return daily.sum(axis=1) - days * math.log(self.target.space.scale)
 

@@ -8,9 +8,11 @@ import numpy as np
 
 from bayesgarch._checks import check_choice, check_number
 from bayesgarch.data.curves import check_rate
-from bayesgarch.data.history import UNIT_SIZE, History, as_history, infer_units
+from bayesgarch.data.history import UNIT_SIZE, History, infer_units
+from bayesgarch.data.realized_history import RealizedHistory
 from bayesgarch.errors import InputError, noting_warnings
-from bayesgarch.models.base import Model, check_model
+from bayesgarch.fitting.inputs import checked_row, history_for
+from bayesgarch.models.base import Model
 from bayesgarch.models.parts import observations
 from bayesgarch.numerics.random import stream
 from bayesgarch.posterior.fit import Fit, Origin
@@ -22,6 +24,7 @@ def fix(
     returns: Any = None,
     *,
     prices: Any = None,
+    realized: Any = None,
     variance: float | None = None,
     kind: str = "log",
     units: str = "auto",
@@ -31,7 +34,7 @@ def fix(
 
     Parameters
     ----------
-    model, returns, prices, kind, units, rate
+    model, returns, prices, realized, kind, units, rate
         As for `fit`.
     params
         A value per parameter, in the units of the returns. A switching parameter takes a list with
@@ -46,20 +49,22 @@ def fix(
     >>> bg.fix(bg.GARCH(mean="zero"), params, variance=1.0).units
     'percent'
     """
-    theta = check_model(model).layout.checked_row(params)
+    theta = checked_row(model, params)
     if (variance is None) == (returns is None and prices is None):
         raise InputError("Pass either returns or prices, or else the next day's variance=.")
     with noting_warnings() as noted:
         rate = check_rate("rate", rate)
         if variance is None:
-            history = as_history(returns, prices, kind=kind, units=units, rate=rate)
+            history = history_for(model, returns, prices, realized, kind, units, rate)
         else:
             variance = check_number("variance", variance, positive=True)
             check_choice("kind", kind, ("log", "simple"))
             if check_choice("units", units, ("auto", *UNIT_SIZE)) == "auto":
                 units = infer_units(math.sqrt(variance))
-            lags = np.zeros(model.equation.drift.lags)
+            lags = np.zeros(model.lags)
             history = History(lags, None, kind, units, variance, rate)
+            if model.equation.observes_measure:
+                history = RealizedHistory(**vars(history), realized=lags + variance)
     draws = model.layout.named(theta[None, None])
     result = Fit(model, None, draws, history, Origin("fixed", 0, len(history)), tuple(noted))
     if (
@@ -79,6 +84,7 @@ def log_likelihood(
     returns: Any = None,
     *,
     prices: Any = None,
+    realized: Any = None,
     kind: str = "log",
     units: str = "auto",
     rate: float = 0.0,
@@ -93,7 +99,7 @@ def log_likelihood(
 
     Parameters
     ----------
-    model, params, returns, prices, kind, units, rate
+    model, params, returns, prices, realized, kind, units, rate
         As for `fix`.
     seed
         Seeds the particle filter. Without one, the result is still the same on every call.
@@ -104,8 +110,7 @@ def log_likelihood(
     >>> round(bg.log_likelihood(bg.GARCH(mean="zero"), params, [1.0, -1.0]), 4)
     -2.8379
     """
-    theta = check_model(model).layout.checked_row(params)
-    rate = check_rate("rate", rate)
-    history = as_history(returns, prices, kind=kind, units=units, rate=rate)
+    theta = checked_row(model, params)
+    history = history_for(model, returns, prices, realized, kind, units, rate)
     rng = stream(0 if seed is None else seed)
     return float(model.precise_log_likelihood(theta[None], observations(history), rng)[0])

@@ -5,8 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from bayesgarch._checks import check_choice, check_count
-from bayesgarch.data.curves import check_rate
-from bayesgarch.data.history import History, as_history
+from bayesgarch.data.history import History
 from bayesgarch.diagnostics.convergence import convergence_problems, regime_problems
 from bayesgarch.errors import (
     ConvergenceWarning,
@@ -17,6 +16,7 @@ from bayesgarch.errors import (
     noting_warnings,
     warn,
 )
+from bayesgarch.fitting.inputs import history_for
 from bayesgarch.models.base import UNORDERED, Model, check_model
 from bayesgarch.numerics.parallel import resolve_cores
 from bayesgarch.numerics.random import resolve_seed
@@ -28,8 +28,6 @@ from bayesgarch.samplers.target import Target
 
 LEAST_RETURNS = 30
 _MOST_DRAWS, _MOST_CHAINS = 10_000_000, 256
-#: Draws and tuning draws per chain.
-_DEFAULT_LENGTHS = {"auto": (Settings(0).draws, Settings(0).tune), "gibbs": (5000, 1000)}
 # A regime of zero variance gains about the square of the number of zeros, and costs only their
 # number times a constant; the gain overtakes from some fifty zeros, sooner in a short series.
 _MANY_ZEROS, _HIGH_SHARE_OF_ZEROS = 30, 0.02
@@ -40,6 +38,7 @@ def fit(
     returns: Any = None,
     *,
     prices: Any = None,
+    realized: Any = None,
     kind: str = "log",
     units: str = "auto",
     rate: float = 0.0,
@@ -63,6 +62,8 @@ def fit(
         Such as ``bg.GJR()`` or ``bg.MarkovSwitching(bg.GJR(), regimes=2)``.
     returns, prices
         Daily returns or closes, as an array or a pandas Series. Give one of the two.
+    realized
+        For `RealizedGARCH`: each day's realized variance, in squared units of return.
     kind
         ``"log"`` or ``"simple"`` returns.
     units
@@ -78,8 +79,8 @@ def fit(
     sampler
         ``"auto"``, the fastest exact sampler, or ``"gibbs"``, the scheme of Voormanns (2016).
     draws, tune
-        Draws per chain to keep, and to discard first: 2,000 and 200 by default, or 5,000 and
-        1,000 for ``"gibbs"``.
+        Draws per chain to keep, and to discard first. The defaults are 2,000 and 200; 1,024 and 96
+        with regimes, whose draws are dearer; and 5,000 and 1,000 for ``"gibbs"``.
     chains, cores
         The number of chains, and of threads to run them on (by default, all cores).
     seed
@@ -94,7 +95,7 @@ def fit(
     True
     """
     check_model(model)
-    default_draws, default_tune = _DEFAULT_LENGTHS[check_choice("sampler", sampler, SAMPLERS)]
+    default_draws, default_tune = default_lengths(model, check_choice("sampler", sampler, SAMPLERS))
     chains = check_count("chains", chains, most=_MOST_CHAINS)
     draws = check_count("draws", default_draws if draws is None else draws, most=_MOST_DRAWS)
     tune = check_count("tune", default_tune if tune is None else tune, 0, _MOST_DRAWS)
@@ -102,10 +103,7 @@ def fit(
         resolve_seed(seed), sampler, draws, tune, chains, resolve_cores(cores), progress
     )
     with noting_warnings() as noted:
-        rate = check_rate("rate", rate)
-        history = as_history(
-            returns, prices, kind=kind, units=units, rate=rate, least=LEAST_RETURNS
-        )
+        history = history_for(model, returns, prices, realized, kind, units, rate, LEAST_RETURNS)
         history = treat_zeros(history, zeros, model.regimes)
     return sample_posterior(model, as_prior(prior), history, settings, noted)
 
@@ -116,7 +114,7 @@ def sample_posterior(
     """Run the sampler on checked input, and warn of what is doubtful in the result."""
     with noting_warnings() as raised:
         target = Target(model, prior, history)
-        _check_target(target)
+        _check_target(target, settings.sampler)
         run = sample(target, settings)
         theta, log_density, accepted, paths = run.draws
         result = Fit(
@@ -142,6 +140,13 @@ def sample_posterior(
     return result
 
 
+def default_lengths(model: Model, sampler: str) -> tuple[int, int]:
+    """Return the draws and the tuning draws per chain that reach R-hat 1.01 on ordinary data."""
+    if sampler == "gibbs":
+        return 5000, 1000
+    return (1024, 96) if model.hidden_states > 1 else (Settings(0).draws, Settings(0).tune)
+
+
 def treat_zeros(history: History, zeros: str, regimes: int) -> History:
     """Apply the ``zeros=`` argument for a model with that many regimes."""
     check_choice("zeros", zeros, ("auto", "keep", "drop"))
@@ -164,9 +169,16 @@ def treat_zeros(history: History, zeros: str, regimes: int) -> History:
     return dataclasses.replace(history.without_zeros(), notes=(*history.notes, note))
 
 
-def _check_target(target: Target) -> None:
+def _check_target(target: Target, sampler: str) -> None:
     model, space = target.model, target.space
-    if model.regimes > 1 and not space.proper:
+    if sampler == "gibbs" and (
+        model.hidden_states > model.regimes or model.equation.start != "sample"
+    ):
+        raise InputError(
+            "sampler='gibbs' needs start='sample', and regimes that follow a transition matrix. "
+            "Use sampler='auto'."
+        )
+    if model.hidden_states > 1 and not space.proper:
         raise InputError(
             "A switching model needs a proper prior: under a flat one, a regime that holds no days "
             "makes the posterior improper too. Use the default, or wide proper densities."

@@ -8,12 +8,14 @@ import numpy as np
 from bayesgarch._records import Record
 from bayesgarch.errors import InputError
 from bayesgarch.models.filtering import filter_days
+from bayesgarch.models.innovations import CONSTANTS
 from bayesgarch.models.layout import Layout
 from bayesgarch.models.likelihood import recursive_log_likelihood
-from bayesgarch.models.parts import LAG, REGIME, VARIANCES, Observations, Setting
+from bayesgarch.models.parts import LAG, REGIME, VARIANCES, Day, Observations, RegimeRun, Setting
 from bayesgarch.numerics.arrays import Block, Floats, Ints, Real
+from bayesgarch.numerics.elementary import log
 from bayesgarch.numerics.jit import inline
-from bayesgarch.numerics.lanes import filled, where
+from bayesgarch.numerics.lanes import filled, sqrt, where
 from bayesgarch.numerics.static import Static
 
 UNORDERED = -1
@@ -54,32 +56,107 @@ class Model(Static, Record):
         """The length of a state."""
         return VARIANCES + self.regimes
 
+    @property
+    def hidden_states(self) -> int:
+        """How many values the unobserved state takes on a day; one if there is none."""
+        return self.regimes
+
+    @property
+    def has_likelihood(self) -> bool:
+        """Whether the model can be fitted to returns; every model can be simulated."""
+        return True
+
+    @property
+    def lags(self) -> int:
+        """How many leading returns the likelihood does not count."""
+        return max(self.equation.drift.lags, self.equation.start == "stationary")
+
+    @property
+    def constants_size(self) -> int:
+        """The room that `prepare` needs."""
+        return CONSTANTS * self.regimes
+
     # Likelihoods. Each takes one row of parameters per result.
 
     def fast_log_likelihood(self, theta: Floats, data: Observations) -> Floats:
         """Return a smooth log-likelihood, which is exact unless the model is `path_dependent`."""
         return recursive_log_likelihood(self.equation, theta, data)
 
+    def integrate_regimes(
+        self,
+        theta: Floats,
+        data: Observations,
+        rng: np.random.Generator,
+        *,
+        bins: int = 32,
+        paths: int = 0,
+        daily: bool = False,
+    ) -> RegimeRun:
+        """Filter a model with hidden states, drawing `paths` paths per row.
+
+        `bins` sets the accuracy where the filter is not exact.
+        """
+        raise NotImplementedError
+
     def precise_log_likelihood(
         self, theta: Floats, data: Observations, rng: np.random.Generator
     ) -> Floats:
         """Return the log-likelihood itself, to the accuracy that a table would print."""
-        return self.fast_log_likelihood(theta, data)
+        if not self.path_dependent:
+            return self.fast_log_likelihood(theta, data)
+        bins = 2**16 if data.returns.size <= 32 else 2**11
+        return self.integrate_regimes(theta, data, rng, bins=bins).log_likelihood
 
     def daily_log_likelihood(
         self, theta: Floats, data: Observations, rng: np.random.Generator
     ) -> Floats:
         """Return each counted day's log density given the earlier days, shaped (row, day)."""
+        if self.hidden_states > 1:
+            return self.integrate_regimes(theta, data, rng, daily=True).log_density
         return filter_days(self, theta, data, None).log_density
 
     def first_states(
         self, theta: Floats, data: Observations, rng: np.random.Generator | None = None
     ) -> Floats:
         """Return the state before the first counted return; `rng` draws its regime too."""
-        states = np.full((len(theta), self.state_size), data.first_variance)
+        states = np.ones((len(theta), self.state_size), theta.dtype)
         states[:, LAG] = data.returns[0] if data.returns.size else 0.0
         states[:, REGIME] = 0
+        for k in range(self.regimes):
+            states[:, VARIANCES + k] = self.equation.first_variances(theta, data, k)[:, 0]
         return states
+
+    # Summaries of each row of parameters, in each regime as if it lasted for ever.
+
+    def persistence_of(self, theta: Floats) -> Floats:
+        """Return the daily rate at which a change in variance decays, shaped (row, regime)."""
+        return np.transpose([self.equation.persistence_in(theta.T, k) for k in range(self.regimes)])
+
+    def long_run_variance_of(self, theta: Floats, setting: Setting | None = None) -> Floats:
+        """Return the level that the variance reverts to, shaped (row, regime); inf if none.
+
+        For an equation in ln h or a power of h, it is the variance at that quantity's mean.
+        """
+        with np.errstate(all="ignore"):
+            levels = [self.equation.long_run_variance_in(theta.T, k) for k in range(self.regimes)]
+        return np.where(self.persistence_of(theta) < 1, np.transpose(levels), np.inf)
+
+    def news_impact(
+        self, theta: Floats, variance: float, shocks: Floats, setting: Setting | None = None
+    ) -> Floats:
+        """Return tomorrow's variance, shaped (row, regime, shock), after each shock u_t today.
+
+        Today's variance is `variance`, and any second shock is at a typical value.
+        """
+        columns, today = theta.T[..., None], np.full((len(theta), 1), variance)
+        curves = [
+            self.equation.variance_in(columns, k, today, shocks) + 0 * shocks
+            for k in range(self.regimes)
+        ]
+        return np.stack(curves, axis=1)
+
+    def check_row(self, theta: Floats) -> None:
+        """Raise if a user's parameters, each within its bounds, make no sense together."""
 
     def relabelling(self, theta: Floats) -> Ints:
         """Return, for each row, the regimes in the order that they are reported."""
@@ -111,30 +188,42 @@ class Model(Static, Record):
         return mean, variance
 
     @inline
-    def absorb(self, theta: Block, state: Block, value: Real, shock: Real, variance: Real) -> None:
-        """Move the state past a day whose return, shock and variance are now known."""
-        state[LAG] = value
+    def absorb(self, theta: Block, state: Block, day: Day, setting: Setting) -> None:
+        """Move the state past a day."""
+        state[LAG] = day.value
         for k in range(self.regimes):
-            state[VARIANCES + k] = self.equation.variance_in(theta, k, variance, shock)
+            p = self.equation.variance_parameters_in(theta, k)
+            state[VARIANCES + k] = self.equation.advance(p, day.variance, day.shock, day.measure)
 
     @inline
-    def shock_log_density(self, theta: Block, regime: Real, z: Real) -> Real:
-        """Return the log density of the day's standardised shock."""
-        value = self.equation.log_density_in(theta, 0, z)
+    def prepare(self, theta: Block, constants: Block) -> None:
+        """Work out the constants of each regime's shock density."""
+        for k in range(self.regimes):
+            values = self.equation.innovation.constants(self.equation.shape_in(theta, k))
+            for i in range(len(values)):
+                constants[k * CONSTANTS + i] = values[i]
+
+    @inline
+    def day_log_density(self, theta: Block, constants: Block, day: Day) -> Real:
+        """Return the log density of a day's observations, given its regime."""
+        equation, z = self.equation, day.shock / sqrt(day.variance)
+        value = equation.log_density_in(constants, 0, z)
         for k in range(1, self.regimes):
-            value = where(regime == k, self.equation.log_density_in(theta, k, z), value)
-        return value
+            value = where(day.regime == k, equation.log_density_in(constants, k, z), value)
+        p = equation.variance_parameters_in(theta, 0)
+        value += equation.measure_log_density(p, day.variance, day.shock, day.measure)
+        return value - 0.5 * log(day.variance)
 
     @inline
-    def next_regime(self, theta: Block, regime: Real, uniform: Real) -> Real:
-        """Draw the next day's regime from the transition matrix."""
+    def next_regime(self, theta: Block, state: Block, regime: Real, chance: Real) -> Real:
+        """Draw the next day's regime from the transition matrix, given a uniform `chance`."""
         count = self.regimes
         matrix = count * self.equation.width
         chosen = cumulated = filled(regime, 0.0)
         for j in range(count - 1):
             for i in range(count):
                 cumulated = cumulated + where(regime == i, theta[matrix + i * count + j], 0.0)
-            chosen = where(uniform >= cumulated, chosen + 1.0, chosen)
+            chosen = where(chance >= cumulated, chosen + 1.0, chosen)
         return chosen
 
 

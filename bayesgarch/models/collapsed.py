@@ -92,16 +92,18 @@ def _gauss_rule(
 
 @kernel
 def _collapsed(model: Any, theta: Floats, data: Observations, out: Floats) -> None:
-    returns, first_variance, setting = data
+    returns, first_variance, setting, _ = data
     equation, count = model.equation, model.regimes
-    size, matrix, lags = _NODES * count, count * model.equation.width, model.equation.drift.lags
+    size, matrix, lags = _NODES * count, count * model.equation.width, model.lags
     block = scratch(matrix + count * count, theta)
     work, law, partial = scratch(count * count, theta), scratch(count, theta), scratch(1, theta)
     sd, variance, weight = scratch(size, theta), scratch(size, theta), scratch(size, theta)
     shock, exponent, posterior = scratch(size, theta), scratch(size, theta), scratch(size, theta)
     incoming, flow = scratch(size, theta), scratch(size, theta)
+    constants = scratch(model.constants_size, theta)
     for first in range(0, theta.shape[0], LANES):
         gather(theta, first, block)
+        model.prepare(block, constants)
         solve_stationary(block, matrix, count, work, law)
         for n in range(size):
             sd[n] = math.sqrt(first_variance)
@@ -114,7 +116,7 @@ def _collapsed(model: Any, theta: Floats, data: Observations, out: Floats) -> No
                     variance[n], inverse_sd = sd[n] * sd[n], 1.0 / sd[n]
                     mean = equation.mean_in(block, k, returns[t - lags], variance[n], setting)
                     shock[n] = returns[t] - mean
-                    exponent[n] = equation.log_density_in(block, k, shock[n] * inverse_sd)
+                    exponent[n] = equation.log_density_in(constants, k, shock[n] * inverse_sd)
                     posterior[n] = weight[n] * inverse_sd
                     top = maximum(exponent[n], top)
             density: Real = filled(top, 0.0)

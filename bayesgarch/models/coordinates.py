@@ -91,7 +91,7 @@ def coordinates_of(model: Model, chart: Chart, theta: Floats) -> Floats:
 def _slack(model: Model, chart: Chart, theta: Floats, column: int) -> Floats:
     equation = model.equation
     users = np.flatnonzero(chart.source == column) // equation.width
-    persistence = [equation.persistence(equation.variance_parameters_in(theta, k)) for k in users]
+    persistence = [equation.persistence_in(theta, k) for k in users]
     return 1 - np.max(persistence, axis=0)
 
 
@@ -128,7 +128,7 @@ def place(model: Any, chart: Chart, x: Floats, theta: Floats) -> float:
             column, room = chart.column[i], math.inf
             for k in range(count):
                 if chart.source[column % equation.width + k * equation.width] == column:
-                    left = 1.0 - equation.persistence(equation.variance_parameters_in(theta, k))
+                    left = 1.0 - equation.persistence_in(theta, k)
                     room = left if left < room else room
             span, rest = room - chart.lower[i], 1.0 - x[i]
             if not span > 0.0:

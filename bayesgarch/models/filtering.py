@@ -5,10 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesgarch.models.likelihood import padded
-from bayesgarch.models.parts import REGIME, Observations
+from bayesgarch.models.parts import REGIME, Day, Observations
 from bayesgarch.numerics.arrays import Floats, Ints
 from bayesgarch.numerics.blocks import gather, scatter, scratch, store
-from bayesgarch.numerics.elementary import log
 from bayesgarch.numerics.jit import kernel
 from bayesgarch.numerics.lanes import LANES, sqrt
 
@@ -25,16 +24,23 @@ class Filtered(NamedTuple):
 
 def filter_days(model: Any, theta: Floats, data: Observations, paths: Ints | None) -> Filtered:
     """Return arrays shaped (row, day). `paths` holds the regimes, and is None for one regime."""
-    days = data.returns.size - model.equation.drift.lags
+    days = data.returns.size - model.lags
     record = np.empty((len(Filtered._fields), days, padded(len(theta))))
-    _filter(model, theta, data, _regimes(paths), model.first_states(theta, data), record)
+    _filter(
+        model,
+        np.ascontiguousarray(theta),
+        data,
+        _regimes(paths),
+        model.first_states(theta, data),
+        record,
+    )
     return Filtered(*(each[:, : len(theta)].T for each in record))
 
 
 def last_states(model: Any, theta: Floats, data: Observations, paths: Ints | None) -> Floats:
     """Return each row's state after the last day."""
     states = model.first_states(theta, data)
-    _filter(model, theta, data, _regimes(paths), states, np.empty((0, 0, 0)))
+    _filter(model, np.ascontiguousarray(theta), data, _regimes(paths), states, np.empty((0, 0, 0)))
     return states
 
 
@@ -47,24 +53,26 @@ def _filter(
     model: Any, theta: Floats, data: Observations, paths: Ints, states: Floats, record: Floats
 ) -> None:
     """Overwrite `states`, and fill `record` (field, day, row) unless it is empty."""
-    rows, lags = theta.shape[0], model.equation.drift.lags
+    rows, lags = theta.shape[0], model.lags
     block, state = scratch(theta.shape[1], theta), scratch(model.state_size, theta)
+    constants = scratch(model.constants_size, theta)
     field = record.shape[1] * record.shape[2]
     for first in range(0, rows, LANES):
         gather(theta, first, block)
         gather(states, first, state)
+        model.prepare(block, constants)
         for day in range(data.returns.size - lags):
-            if model.regimes > 1:
+            if model.hidden_states > 1:
                 for lane in range(LANES):
                     state[REGIME, lane] = paths[first + lane if first + lane < rows else -1, day]
             value = data.returns[day + lags]
             mean, variance = model.predict(block, state, state[REGIME], data.setting)
+            measure = data.measure[day + lags] if model.equation.observes_measure else 0.0
+            today = Day(value, value - mean, variance, state[REGIME], measure)
             if field:
-                z = (value - mean) / sqrt(variance)
-                density = model.shock_log_density(block, state[REGIME], z) - 0.5 * log(variance)
                 at = day * record.shape[2] + first
                 store(record, at, variance)
-                store(record, at + field, z)
-                store(record, at + 2 * field, density)
-            model.absorb(block, state, value, value - mean, variance)
+                store(record, at + field, today.shock / sqrt(variance))
+                store(record, at + 2 * field, model.day_log_density(block, constants, today))
+            model.absorb(block, state, today, data.setting)
         scatter(states, first, state)

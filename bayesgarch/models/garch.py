@@ -18,13 +18,6 @@ class GARCH(VarianceModel):
 
     `omega` is in squared units of return. The model is stationary when alpha + beta < 1.
 
-    Parameters
-    ----------
-    mean
-        ``"ar1"``, ``"constant"``, ``"zero"`` or ``"duan"``.
-    dist
-        The law of the standardised shock.
-
     Examples
     --------
     >>> bg.GARCH(mean="constant")
@@ -40,6 +33,6 @@ class GARCH(VarianceModel):
         return omega + alpha * (shock * shock) + beta * variance
 
     @inline
-    def persistence(self, p: Block) -> Real:
+    def persistence(self, p: Block, shape: Block) -> Real:
         _, alpha, beta = p
         return alpha + beta

@@ -15,13 +15,6 @@ class GJR(VarianceModel):
     h_t = omega + (alpha + gamma 1[u_(t-1) < 0]) u_(t-1)**2 + beta h_(t-1), with `omega` in
     squared units of return. The model is stationary when alpha + gamma/2 + beta < 1.
 
-    Parameters
-    ----------
-    mean
-        ``"ar1"``, ``"constant"``, ``"zero"`` or ``"duan"``.
-    dist
-        The law of the standardised shock.
-
     Examples
     --------
     >>> bg.GJR()
@@ -37,6 +30,6 @@ class GJR(VarianceModel):
         return omega + (alpha * shock + gamma * minimum(shock, 0.0)) * shock + beta * variance
 
     @inline
-    def persistence(self, p: Block) -> Real:
+    def persistence(self, p: Block, shape: Block) -> Real:
         _, alpha, gamma, beta = p
         return alpha + 0.5 * gamma + beta

@@ -1,6 +1,7 @@
 """Moving between parameters by name and rows of numbers."""
 
 import functools
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -79,11 +80,26 @@ class Layout:
         return np.ascontiguousarray(theta[..., self.source])
 
     def factors(self, scale: float) -> Floats:
-        """Return what each column is multiplied by when the returns are multiplied by `scale`."""
+        """Return each column's fixed factor when the returns are multiplied by `scale`."""
         factors = np.ones(self.size)
-        powers = np.tile([parameter.power for parameter in self.parameters], self.regimes)
-        factors[: powers.size] = scale**powers
+        powers = [0.0 if isinstance(each.power, str) else each.power for each in self.parameters]
+        factors[: self.regimes * self.width] = scale ** np.tile(powers, self.regimes)
         return factors
+
+    @functools.cached_property
+    def partners(self) -> Ints:
+        """For each column: the column of its power, and those of up to two slopes; else -1."""
+        position = {each.name: i for i, each in enumerate(self.parameters)}
+        partners = np.full((self.size, 3), -1)
+        for column in range(self.regimes * self.width):
+            parameter = self.parameters[column % self.width]
+            for place, name in enumerate(parameter.partners, start=bool(parameter.slopes)):
+                partners[column, place] = column - column % self.width + position[name]
+        return partners
+
+    def rescaled(self, theta: Floats, scale: float) -> Floats:
+        """Return the rows of parameters that suit the returns multiplied by `scale`."""
+        return follow_partners(theta * self.factors(scale), self.partners, math.log(scale))
 
     def permutation(self, order: Ints) -> Ints:
         """Return the columns that put regime ``order[..., k]`` in place k."""
@@ -134,3 +150,14 @@ class Layout:
             wanted = f"finite numbers of shape {shape}" if shape else "one finite number"
             raise InputError(f"{name} must be {wanted}, not {value!r}.")
         return array
+
+
+def follow_partners(theta: Floats, partners: Ints, log_scale: float) -> Floats:
+    """Rescale, in place, the columns whose units depend on other columns."""
+    for column in np.flatnonzero(partners.max(axis=1) >= 0):
+        exponent, *slopes = partners[column]
+        if exponent >= 0:
+            theta[..., column] *= np.exp(log_scale * theta[..., exponent])
+        else:
+            theta[..., column] += 2 * log_scale * (1 - sum(theta[..., i] for i in slopes if i >= 0))
+    return theta

@@ -69,9 +69,21 @@ class DuanMean(Mean):
         return setting.rate + p[0] * sqrt(variance) - setting.convexity * variance
 
 
+class VarianceMean(Mean):
+    """The risk-free rate and a premium per unit of variance (Heston and Nandi 2000)."""
+
+    parameters = (Parameter("lam", Normal(0, 0.25), power=-1),)
+    formula = "r + lam h[t]"
+
+    @inline
+    def value(self, p: Block, lag: Real, variance: Real, setting: Setting) -> Real:
+        return setting.rate + p[0] * variance
+
+
 MEANS: dict[str, Mean] = {
     "ar1": AR1Mean(),
     "constant": ConstantMean(),
     "zero": ZeroMean(),
     "duan": DuanMean(),
+    "variance": VarianceMean(),
 }

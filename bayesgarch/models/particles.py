@@ -12,8 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesgarch.models.chain import stationary_law
-from bayesgarch.models.parts import Observations, Setting
+from bayesgarch.models.parts import Observations, RegimeRun, Setting
 from bayesgarch.numerics.arrays import Floats, Ints, Real
 from bayesgarch.numerics.blocks import load, store
 from bayesgarch.numerics.elementary import exp
@@ -37,19 +36,6 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 _BITS_OF_2_TO_52 = (1023 + 52) << 52
 
 
-class ParticleRun(NamedTuple):
-    """The result of the filter for each row of parameters."""
-
-    #: The logarithm of an unbiased estimate of the likelihood.
-    log_likelihood: Floats
-    #: Regime paths, shaped (row, path, day). Weighted by the estimate, they are exact draws.
-    paths: Ints
-    #: If asked for: P(regime | returns through that day), shaped (row, day, regime), and each
-    #: day's log density given the earlier days.
-    filtered: Floats
-    log_density: Floats
-
-
 class _Cloud(NamedTuple):
     """Working memory. Particle n is in regime n // bins."""
 
@@ -57,6 +43,7 @@ class _Cloud(NamedTuple):
     shock: Floats
     weight: Floats
     exponent: Floats
+    constants: Floats
     #: For each regime entered, a row with one entry per parent.
     branch_variance: Floats
     branch_weight: Floats
@@ -69,8 +56,8 @@ class _Cloud(NamedTuple):
     parents: Ints
 
 
-def _cloud(regimes: int, bins: int, days: int) -> _Cloud:
-    size = regimes * bins
+def _cloud(model: Any, bins: int, days: int) -> _Cloud:
+    regimes, size = model.regimes, model.regimes * bins
     variance, shock, weight, exponent, threshold = np.empty((5, size))
     branch_variance, branch_weight, running_weight = np.empty((3, regimes, size))
     return _Cloud(
@@ -78,6 +65,7 @@ def _cloud(regimes: int, bins: int, days: int) -> _Cloud:
         shock=shock,
         weight=weight,
         exponent=exponent,
+        constants=np.empty(model.constants_size),
         branch_variance=branch_variance,
         branch_weight=branch_weight,
         branch_slot=np.empty((regimes, size), np.uint32),
@@ -98,25 +86,33 @@ def particle_filter(
     paths: int = 0,
     daily: bool = False,
     start: tuple[Floats, Floats] | None = None,
-) -> ParticleRun:
+) -> RegimeRun:
     """Filter each row of `theta` with `bins` particles per regime, a multiple of `LANES`.
 
     `start` gives the first day's probability and variance of each regime, shaped (row, regime).
     """
     rows, count = len(theta), model.regimes
-    days = data.returns.size - model.equation.drift.lags
+    days = data.returns.size - model.lags
     if start is None:
-        law = stationary_law(theta[:, model.layout.columns["transition"]])
+        law = model.first_law(theta)
         start = law, np.full(law.shape, data.first_variance)
-    cloud = _cloud(count, bins, max(days, 1) if paths else 1)
-    run = ParticleRun(
+    cloud = _cloud(model, bins, max(days, 1) if paths else 1)
+    run = RegimeRun(
         np.empty(rows),
         np.zeros((rows, paths, days), np.uint8),
         np.zeros((rows, days * daily, count)),
         np.empty((rows, days * daily)),
     )
     first = np.ascontiguousarray(np.stack(start, axis=1))
-    _filter_rows(model, theta, data, first, rng.random((rows, days + paths)), cloud, run)
+    _filter_rows(
+        model,
+        np.ascontiguousarray(theta),
+        data,
+        first,
+        rng.random((rows, days + paths)),
+        cloud,
+        run,
+    )
     return run
 
 
@@ -131,7 +127,7 @@ def _weigh(model: Any, theta: Floats, value: float, lag: float, setting: Setting
             variance = where(weight > 0.0, load(c.variance, n), 1.0)
             shock = filled(variance, value) - equation.mean_in(theta, k, lag, variance, setting)
             inverse_sd = 1.0 / sqrt(variance)
-            exponent = equation.log_density_in(theta, k, shock * inverse_sd)
+            exponent = equation.log_density_in(c.constants, k, shock * inverse_sd)
             exponent = where(weight > 0.0, exponent, -math.inf)
             tops = maximum(exponent, tops)
             store(c.variance, n, variance)
@@ -246,11 +242,12 @@ def _filter_rows(
     c: Any,
     run: Any,
 ) -> None:
-    returns, count, lags = data.returns, model.regimes, model.equation.drift.lags
-    size, days = c.weight.size, data.returns.size - model.equation.drift.lags
+    returns, count, lags = data.returns, model.regimes, model.lags
+    size, days = c.weight.size, data.returns.size - model.lags
     bins = size // count
     for row in range(thetas.shape[0]):
         theta, log_likelihood, alive = thetas[row], 0.0, 1
+        model.prepare(theta, c.constants)
         for n in range(size):
             c.weight[n] = start[row, 0, n // bins] if n % bins == 0 else 0.0
             c.variance[n] = start[row, 1, n // bins]

@@ -4,8 +4,11 @@ import math
 from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar, NamedTuple
 
+import numpy as np
+
 from bayesgarch.data.history import TRADING_DAYS, History
-from bayesgarch.numerics.arrays import Floats
+from bayesgarch.data.realized_history import RealizedHistory
+from bayesgarch.numerics.arrays import Floats, Ints, Real
 from bayesgarch.numerics.static import Static
 from bayesgarch.priors.densities import Density
 
@@ -19,7 +22,8 @@ class Parameter:
     """A parameter's name, default prior, bounds and units.
 
     The prior and the bounds refer to returns of unit variance. Multiplying the returns by c
-    multiplies the parameter by ``c**power``.
+    multiplies the parameter by ``c**power``; `power` may name another parameter. The intercept of
+    an equation in ln h instead gains (1 - the sum of the `slopes`) ln c**2.
     """
 
     name: str
@@ -27,7 +31,13 @@ class Parameter:
     _: KW_ONLY
     lower: float = -math.inf
     upper: float = math.inf
-    power: float = 0.0
+    power: float | str = 0.0
+    slopes: tuple[str, ...] = ()
+
+    @property
+    def partners(self) -> tuple[str, ...]:
+        """The parameters that its units depend on."""
+        return (self.power,) if isinstance(self.power, str) else self.slopes
 
 
 class Part(Static):
@@ -58,6 +68,33 @@ class Observations(NamedTuple):
     returns: Floats
     first_variance: float
     setting: Setting
+    #: The log of each day's realized variance; empty unless the history has one.
+    measure: Floats
+
+
+class Day(NamedTuple):
+    """What is known once a day has ended."""
+
+    value: Real
+    #: The return less its conditional mean.
+    shock: Real
+    variance: Real
+    regime: Real
+    #: The day's second variable, for a model that has one.
+    measure: Real
+
+
+class RegimeRun(NamedTuple):
+    """The result of integrating out the regimes, for each row of parameters."""
+
+    #: Exact, or the logarithm of an unbiased estimate of the likelihood.
+    log_likelihood: Floats
+    #: Regime paths, shaped (row, path, day). Weighted by the estimate, they are exact draws.
+    paths: Ints
+    #: If asked for: P(regime | returns through that day), shaped (row, day, regime), and each
+    #: day's log density given the earlier days.
+    filtered: Floats
+    log_density: Floats
 
 
 def observations(history: History, scale: float = 1.0) -> Observations:
@@ -65,4 +102,7 @@ def observations(history: History, scale: float = 1.0) -> Observations:
     unit = history.unit * scale
     convexity = unit / 2 if history.kind == "log" else 0.0
     setting = Setting(history.rate / TRADING_DAYS / unit, convexity, unit)
-    return Observations(history.values / scale, history.first_variance / scale**2, setting)
+    measure = (
+        np.log(history.realized / scale**2) if isinstance(history, RealizedHistory) else np.empty(0)
+    )
+    return Observations(history.values / scale, history.first_variance / scale**2, setting, measure)

@@ -7,16 +7,14 @@ import numpy as np
 
 from bayesgarch.models.base import Model
 from bayesgarch.models.likelihood import padded
-from bayesgarch.models.parts import REGIME, Setting
+from bayesgarch.models.parts import REGIME, Day, Setting
+from bayesgarch.models.shocks import LOOKED_UP, RUINOUS_VOLATILITY, ShockTable, look_up, shock_table
 from bayesgarch.numerics.arrays import Floats, Ints
 from bayesgarch.numerics.blocks import gather, load, scratch, store
 from bayesgarch.numerics.jit import kernel
 from bayesgarch.numerics.lanes import LANES, filled, maximum, minimum, sqrt
 from bayesgarch.numerics.random import normals
 
-# A path whose daily variance (in decimals) has passed this is worth nothing within days. Holding
-# it there keeps it from overflowing.
-_RUINOUS_VARIANCE = 25.0
 _NOTHING = np.empty((0, 0, 0))
 
 
@@ -24,8 +22,12 @@ class Noise(NamedTuple):
     """The randomness of a set of paths, shaped (group of lanes, day, lane)."""
 
     gaussian: Floats
-    #: Decides the regimes; empty for one regime.
+    #: Decides the regimes; empty without a transition matrix.
     uniform: Floats
+    #: A second Gaussian shock; empty unless the model has one.
+    second: Floats
+    #: Past shocks to draw from, shaped (day, 1 or 2); empty to use the model's own law.
+    pool: Floats
 
 
 class Paths(NamedTuple):
@@ -36,12 +38,29 @@ class Paths(NamedTuple):
     returns: Floats
     variance: Floats
     regime: Floats
+    #: The log of the realized variance; None unless the model has one.
+    measure: Floats | None = None
 
 
-def draw_noise(model: Model, rng: np.random.Generator, paths: int, days: int) -> Noise:
-    """Return independent noise for `paths` paths."""
+class _Course(NamedTuple):
+    """Each day's risk-neutral drift (empty under P), the days to record and the noise's sign."""
+
+    carry: Floats
+    recorded: Ints
+    sign: float
+
+
+def draw_noise(
+    model: Model, rng: np.random.Generator, paths: int, days: int, *, pool: Floats | None = None
+) -> Noise:
+    """Return independent noise for `paths` paths. With a `pool`, it picks historical shocks."""
     shape = (padded(paths) // LANES, days, LANES)
-    return Noise(normals(rng, shape), rng.random(shape) if model.regimes > 1 else _NOTHING)
+    return Noise(
+        gaussian=normals(rng, shape),
+        uniform=rng.random(shape) if model.regimes > 1 else _NOTHING,
+        second=normals(rng, shape) if model.equation.has_second_shock else _NOTHING,
+        pool=np.empty((0, 0)) if pool is None else pool,
+    )
 
 
 def simulate(
@@ -63,8 +82,9 @@ def simulate(
         The days to report, rising and counted from 1. By default, all.
     carry
         Each day's log growth of the forward price, in decimals. If given, the paths follow Duan's
-        risk-neutral measure: the return has that drift and the same conditional variance, and the
-        recursion is fed its distance from the physical mean.
+        risk-neutral measure: the return keeps its conditional variance and the law of its shock,
+        its drift makes the discounted price a martingale, and the recursion is fed its distance
+        from the physical mean.
     mirrored
         Change the sign of the Gaussian noise, for antithetic paths.
     """
@@ -73,8 +93,13 @@ def simulate(
     drift: Floats = np.empty(0)
     if carry is not None:
         drift = (carry if setting.convexity else np.expm1(carry)) / setting.unit
-    record = np.empty((len(Paths._fields), recorded.size, padded(len(theta))))
-    _walk(model, theta, states, setting, noise, -1.0 if mirrored else 1.0, drift, recorded, record)
+    record = np.empty((4 + model.equation.observes_measure, recorded.size, padded(len(theta))))
+    table = shock_table(
+        model, theta, noise.pool, cumulants=carry is not None and setting.convexity > 0
+    )
+    theta, states = np.ascontiguousarray(theta), np.ascontiguousarray(states)
+    course = _Course(drift, recorded, -1.0 if mirrored else 1.0)
+    _walk(model, theta, states, setting, noise, table, course, record)
     return Paths(*record[:, :, : len(theta)])
 
 
@@ -101,7 +126,9 @@ def risk_neutral_persistence(
         mean = equation.mean_in(columns, regime, 0.0, h, setting)
         slope = equation.mean_in(columns, regime, 1.0, h, setting) - mean
         shock = np.sqrt(h * (1 + slope**2)) * nodes + setting.rate - setting.convexity * h - mean
-        return np.average(equation.variance_in(columns, regime, h, shock), axis=1, weights=weights)
+        return (equation.variance_in(columns, regime, h, shock) * weights).sum(
+            axis=1
+        ) / weights.sum()
 
     gains = [expected(k, 20 * variance) - expected(k, 10 * variance) for k in range(model.regimes)]
     by_regime = np.transpose(gains) / (10 * variance)
@@ -115,37 +142,56 @@ def _walk(
     states: Floats,
     setting: Setting,
     noise: Noise,
-    sign: float,
-    carry: Floats,
-    recorded: Ints,
+    table: ShockTable,
+    course: _Course,
     record: Floats,
 ) -> None:
+    carry, recorded, sign = course
     block, state = scratch(theta.shape[1], theta), scratch(model.state_size, theta)
+    drawn = scratch(LOOKED_UP, theta)
     groups, days, _ = noise.gaussian.shape
     field = record.shape[1] * record.shape[2]
     compounding = 0.0 if setting.convexity else setting.unit
     worst = -math.inf if setting.convexity else -1.0 / setting.unit
-    ceiling = _RUINOUS_VARIANCE / (setting.unit * setting.unit)
+    ceiling = (RUINOUS_VOLATILITY / setting.unit) ** 2
     for first in range(0, theta.shape[0], LANES):
         gather(theta, first, block)
         gather(states, first, state)
-        regime, cumulated = state[REGIME], filled(block[0], 0.0)
+        regime = state[REGIME]
+        cumulated = second = filled(regime, 0.0)
         origin, mark = (first // LANES) % groups * days * LANES, 0
         for day in range(recorded[-1]):
-            if model.regimes > 1:
-                regime = model.next_regime(block, regime, load(noise.uniform, origin + day * LANES))
+            at = origin + day * LANES
+            if model.equation.has_second_shock:
+                second = sign * load(noise.second, at)
+            if model.hidden_states > 1:
+                chance = load(noise.uniform, at) if model.regimes > 1 else second
+                regime = model.next_regime(block, state, regime, chance)
             today = Setting(carry[day], setting.convexity, setting.unit) if carry.size else setting
             mean, variance = model.predict(block, state, regime, today)
             variance = minimum(variance, ceiling)
-            drift = today.rate - today.convexity * variance if carry.size else mean
-            z = sign * load(noise.gaussian, origin + day * LANES)
-            value = maximum(drift + sqrt(variance) * z, worst)
-            model.absorb(block, state, value, value - mean, variance)
+            sd, z, convexity = (
+                sqrt(variance),
+                sign * load(noise.gaussian, at),
+                filled(regime, today.convexity),
+            )
+            if table.bounds.size:
+                z, second, ratio = look_up(
+                    table, first, regime, z, second, sd * setting.unit, drawn
+                )
+                convexity *= ratio
+            drift = today.rate - convexity * variance if carry.size else mean
+            value = maximum(drift + sd * z, worst)
+            shock = value - mean
+            measure = model.equation.measure_in(block, variance, shock, second)
+            model.absorb(block, state, Day(value, shock, variance, regime, measure), today)
             cumulated += value + compounding * cumulated * value
             if day + 1 == recorded[mark]:
-                at = mark * record.shape[2] + first
-                store(record, at, cumulated)
-                store(record, at + field, value)
-                store(record, at + 2 * field, variance)
-                store(record, at + 3 * field, regime)
+                cell = mark * record.shape[2] + first
+                store(record, cell, cumulated)
+                store(record, cell + field, value)
+                store(record, cell + 2 * field, variance)
+                store(record, cell + 3 * field, regime)
+                if model.equation.observes_measure:
+                    store(record, cell + 4 * field, measure)
                 mark += 1

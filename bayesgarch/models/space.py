@@ -12,6 +12,7 @@ from bayesgarch.errors import InputError
 from bayesgarch.models.base import UNORDERED, Model
 from bayesgarch.models.coordinates import Chart, chart_of, coordinates_of, place, relabellings
 from bayesgarch.models.factors import Factor, factors_of
+from bayesgarch.models.layout import follow_partners
 from bayesgarch.numerics.arrays import Bools, Floats, Ints
 from bayesgarch.numerics.jit import inline, kernel
 from bayesgarch.priors import Dirichlet, Flat, MultivariateNormal, Normal, Prior
@@ -29,6 +30,9 @@ class PriorTable(NamedTuple):
     precision: Floats
     stationary: bool
     order_code: int
+    #: `Layout.partners` of the columns whose density is not in standardised units.
+    partners: Ints
+    log_scale: float
 
 
 class ParameterSpace:
@@ -52,7 +56,7 @@ class ParameterSpace:
         )
         #: The coordinate orders under which the posterior is unchanged; the first is the identity.
         self.symmetries: Ints = relabellings(model, self.chart)[: None if self.exchangeable else 1]
-        self.table = self._tabulate()
+        self.table = self._tabulate(math.log(in_prior_units))
 
     @property
     def dimension(self) -> int:
@@ -74,11 +78,11 @@ class ParameterSpace:
 
     def to_data_units(self, theta: Floats) -> Floats:
         """Express standardised parameters in the units of the returns."""
-        return theta * self.model.layout.factors(self.scale)
+        return self.model.layout.rescaled(theta, self.scale)
 
     def from_data_units(self, theta: Floats) -> Floats:
         """Undo `to_data_units`."""
-        return theta / self.model.layout.factors(self.scale)
+        return self.model.layout.rescaled(theta, 1 / self.scale)
 
     def in_order(self, theta: Floats) -> tuple[Floats, Ints]:
         """Put each row's regimes in order; return the rows and each old regime's new label."""
@@ -91,13 +95,13 @@ class ParameterSpace:
         """Return the same space with defaults in place of flat densities, to start a search in."""
         if self.proper:
             return self
-        defaults = {parameter.name: parameter for parameter in self.model.layout.parameters}
+        in_data_units = self.model.layout.factors(self.scale)
         densities = dict(self.prior.densities)
         for key, given in self.prior.densities.items():
             if isinstance(given, Flat):
                 del densities[key]
                 if (given.lower, given.upper) != (-math.inf, math.inf):
-                    units = self.scale ** defaults[key].power
+                    units = in_data_units[self.model.layout.columns[key].flat[0]]
                     densities[key] = _wide_density_within(given, units)
         prior = dataclasses.replace(self.prior, densities=densities, others="default")
         return ParameterSpace(self.model, prior, self._history)
@@ -153,6 +157,8 @@ class ParameterSpace:
             text = repr(factor.density)
             if isinstance(factor.density, Dirichlet):
                 name = f"transition[{factor.regime + 1}, :]"
+            elif factor.default and self.model.layout.partners[factor.columns[0]].max() >= 0:
+                text += ", for returns scaled to unit variance"
             elif isinstance(factor.density, Density):
                 ratio = in_data_units[factor.columns[0]] / factor.units[0]
                 text = factor.density._rescaled_label(1.0 if math.isclose(ratio, 1) else ratio)
@@ -178,11 +184,14 @@ class ParameterSpace:
             theta[:, factor.columns] = values = factor.draws(uniform[:, factor.columns])
             values = values * factor.units
             valid &= ((values > factor.lower) & (values < factor.upper)).all(axis=1)
+        theta = follow_partners(
+            theta[:, self.chart.source], self.table.partners, -self.table.log_scale
+        )
         if self.prior.stationary and not isinstance(group[0].density, Dirichlet):
-            equation, columns = self.model.equation, theta.T[self.chart.source]
-            with np.errstate(invalid="ignore"):
+            equation, columns = self.model.equation, theta.T
+            with np.errstate(all="ignore"):
                 for k in {factor.regime for factor in group}:
-                    valid &= equation.persistence(equation.variance_parameters_in(columns, k)) < 1
+                    valid &= equation.persistence_in(columns, k) < 1
         return theta, valid
 
     def _ordered(self, theta: Floats) -> Bools:
@@ -190,7 +199,7 @@ class ParameterSpace:
             return np.ones(len(theta), bool)
         return (self.model.relabelling(theta) == np.arange(self.model.regimes)).all(axis=1)
 
-    def _tabulate(self) -> PriorTable:
+    def _tabulate(self, log_scale: float) -> PriorTable:
         size = self.model.layout.size
         terms = np.tile([1.0, -math.inf, math.inf, *Terms()], (size, 1))
         joint = any(isinstance(factor.density, MultivariateNormal) for factor in self.factors)
@@ -204,7 +213,13 @@ class ParameterSpace:
                     factor.density.cov
                 )
         order_code = UNORDERED if self.exchangeable else self.model.order_code
-        return PriorTable(terms, precision, bool(self.prior.stationary), order_code)
+        partners = np.full((size, 3), -1)
+        for factor in self.factors:
+            if not factor.default:
+                partners[factor.columns] = self.model.layout.partners[factor.columns]
+        return PriorTable(
+            terms, precision, bool(self.prior.stationary), order_code, partners, log_scale
+        )
 
 
 def _wide_density_within(flat: Flat, units: float) -> Density:
@@ -228,21 +243,31 @@ def _rejection_sample(draw: Any, count: int) -> Floats:
 
 
 @inline
+def _in_prior_units(table: PriorTable, theta: Floats, i: int) -> float:
+    exponent, first, second = table.partners[i, 0], table.partners[i, 1], table.partners[i, 2]
+    if exponent >= 0:
+        return theta[i] * math.exp(table.log_scale * theta[exponent])
+    if first >= 0:
+        slopes = theta[first] + (theta[second] if second >= 0 else 0.0)
+        return theta[i] + 2.0 * table.log_scale * (1.0 - slopes)
+    return theta[i] * table.terms[i, 0]
+
+
+@inline
 def log_prior(model: Any, table: PriorTable, theta: Floats) -> float:
     """Return the log prior density of one standardised row, less its normaliser."""
     equation, terms, density = model.equation, table.terms, 0.0
     for k in range(model.regimes):
-        if (
-            table.stationary
-            and equation.persistence(equation.variance_parameters_in(theta, k)) >= 1
-        ):
+        if table.stationary and equation.persistence_in(theta, k) >= 1:
             return -math.inf
     code = table.order_code
     for k in range(1, 1 if code == UNORDERED else model.regimes):
         if model.ordered_quantity(theta, k - 1, code) >= model.ordered_quantity(theta, k, code):
             return -math.inf
     for i in range(theta.size):
-        value = theta[i] * terms[i, 0]
+        value = _in_prior_units(table, theta, i)
+        if table.partners[i, 0] >= 0:
+            density += table.log_scale * theta[table.partners[i, 0]]
         if not terms[i, 1] < value < terms[i, 2]:
             return -math.inf
         d = value - terms[i, 4]
@@ -255,7 +280,9 @@ def log_prior(model: Any, table: PriorTable, theta: Floats) -> float:
         if terms[i, 10]:
             density += terms[i, 10] * math.log(1.0 - d)
         for j in range(table.precision.shape[0]):
-            density -= 0.5 * d * table.precision[i, j] * (theta[j] * terms[j, 0] - terms[j, 4])
+            density -= (
+                0.5 * d * table.precision[i, j] * (_in_prior_units(table, theta, j) - terms[j, 4])
+            )
     return density
 
 

@@ -1,4 +1,4 @@
-"""`exp` and `log` for floats, arrays and lanes; numba has no vector form of either."""
+"""Elementary and special functions for floats, arrays and lanes; numba has no vector forms."""
 
 import math
 from typing import Any
@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from numba import types
 from numba.extending import overload
+from scipy import special
 
 from bayesgarch.numerics.arrays import Real
-from bayesgarch.numerics.jit import INLINE_OPTIONS
+from bayesgarch.numerics.jit import INLINE_OPTIONS, inline
 from bayesgarch.numerics.lanes import (
     LanesType,
     convert,
@@ -23,6 +24,16 @@ _LN2 = math.log(2.0)
 # The high part has trailing zeros, so that its product with an exponent is exact.
 _LN2_HIGH = math.floor(_LN2 * 2**12) / 2**12
 _LN2_LOW = 3.19461849453094172321e-05
+LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+_STIRLING = (-691 / 360360, 1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12)
+# exp(x**2) erfc(x) / t is smooth in t = 2 / (2 + x), which runs over (0, 1].
+_SCALED_ERFC = tuple(
+    np.polynomial.chebyshev.cheb2poly(
+        np.polynomial.chebyshev.chebinterpolate(
+            lambda s: special.erfcx(4 / (s + 1) - 2) * 2 / (s + 1), 21
+        )
+    )[::-1].tolist()
+)
 
 
 def exp(x: Real) -> Real:
@@ -72,8 +83,8 @@ def _exp(x: Any) -> Any:
     def in_lanes(x: Real) -> Real:
         x = minimum(most, maximum(least, x))
         shifted = x * (1 / _LN2) + rounder
-        power = shifted - rounder
-        remainder = x - power * _LN2_HIGH - power * _LN2_LOW
+        twos = shifted - rounder
+        remainder = x - twos * _LN2_HIGH - twos * _LN2_LOW
         return polynomial(remainder, taylor) * reinterpret(reinterpret(shifted) << mantissa)
 
     return in_lanes
@@ -91,12 +102,35 @@ def _log(x: Any) -> Any:
     least, most = float(np.finfo(real).tiny), float(np.finfo(real).max)
 
     def in_lanes(x: Real) -> Real:
-        # Split x into 2**power * m with m in [sqrt(1/2), sqrt(2)); then ln m = 2 atanh(s).
+        # Split x into 2**twos * m with m in [sqrt(1/2), sqrt(2)); then ln m = 2 atanh(s).
         bits = reinterpret(x) + (one - root_half)
-        power = reinterpret((bits >> mantissa) | whole) - offset
+        twos = reinterpret((bits >> mantissa) | whole) - offset
         m = reinterpret((bits & fraction_mask) + root_half)
         s = (m - 1.0) / (m + 1.0)
-        value = power * _LN2 + s * polynomial(s * s, series)
+        value = twos * _LN2 + s * polynomial(s * s, series)
         return where((x >= least) & (x <= most), value, math.nan)
 
     return in_lanes
+
+
+@inline
+def power(x: Real, exponent: Real) -> Real:
+    """Return x**exponent for x >= 0 and a positive exponent."""
+    return where(x > 0.0, exp(exponent * log(maximum(x, 1e-37))), 0.0)
+
+
+@inline
+def log_gamma(x: Real) -> Real:
+    """Return ln Gamma(x) for x > 0, by Stirling's series eight steps further on."""
+    y = x + 8.0
+    steps = x * (x + 1.0) * (x + 2.0) * (x + 3.0) / (y * y * y * y)
+    steps *= (x + 4.0) * (x + 5.0) * (x + 6.0) * (x + 7.0) / (y * y * y * y)
+    series = polynomial(1.0 / (y * y), _STIRLING) / y
+    return (x - 0.5) * log(y) - y + LOG_ROOT_TWO_PI + series - log(steps)
+
+
+@inline
+def erfc(x: Real) -> Real:
+    """Return the complementary error function for x >= 0, to within 1e-13 in double precision."""
+    t = 2.0 / (2.0 + x)
+    return t * exp(-x * x) * polynomial(2.0 * t - 1.0, _SCALED_ERFC)

@@ -1,6 +1,6 @@
 """Objects that kernels take as compile-time constants.
 
-A kernel that is passed a `Static` object is compiled for that object: its integer attributes are
+A kernel that is passed a `Static` object is compiled for that object: its numeric attributes are
 constants and its `@inline` methods are inlined. So one generic kernel serves every model at the
 speed of a hand-written one, and is still cached on disk.
 """
@@ -11,7 +11,7 @@ import inspect
 from pathlib import Path
 from typing import Any
 
-from numba import types
+from numba import typeof, types
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     NativeValue,
@@ -93,6 +93,8 @@ class _Attributes(AttributeTemplate):
         value = getattr(_objects[owner.name], name, None)
         if isinstance(value, Static):
             return _type_of(value)
+        if isinstance(value, float):
+            return types.float64
         return types.literal(value) if isinstance(value, int) else None
 
 
@@ -101,7 +103,7 @@ def _lower_attribute(context: Any, _builder: Any, owner: Any, _value: Any, name:
     value = getattr(_objects[owner.name], name)
     if isinstance(value, Static):
         return context.get_dummy_value()
-    return context.get_constant(types.boolean if isinstance(value, bool) else types.int64, value)
+    return context.get_constant(typeof(value), value)
 
 
 def _register_method(name: str, signature: inspect.Signature) -> None:

@@ -108,7 +108,7 @@ class Fit:
     @functools.cached_property
     def log_likelihood(self) -> float:
         """The log-likelihood at `params` of the returns that the fit was made from."""
-        if self._origin.returns <= self.model.equation.drift.lags:
+        if self._origin.returns <= self.model.lags:
             raise InputError("This fit was made without returns, so it has no likelihood.")
         theta = self._theta.mean(axis=0, keepdims=True)
         data = observations(self._fitted_history)
@@ -205,12 +205,12 @@ class Fit:
         """Add to `idata` draws from the prior and a series simulated from each; return the fit."""
         return self._add(groups.prior_predictive(self, check_count("draws", draws), stream(seed)))
 
-    def update(self, returns: Any = None, *, prices: Any = None) -> "Fit":
+    def update(self, returns: Any = None, *, prices: Any = None, realized: Any = None) -> "Fit":
         """Filter new days through the same draws, and return a new `Fit`.
 
         The parameters are not estimated again: each draw's variance, and regime, move on to the
         last new day. New returns must be of the fit's kind and units. Dated input may overlap the
-        fit, so the whole updated series can be passed.
+        fit, so the whole updated series can be passed. `RealizedGARCH` also needs `realized`.
 
         Examples
         --------
@@ -219,7 +219,7 @@ class Fit:
         >>> print(fit.update(prices=prices).returns.index[-1].date())
         2018-12-31
         """
-        history = self._history.extended(returns, prices)
+        history = days.completed(self.model, self._history.extended(returns, prices), realized)
         paths = regimes.extended_paths(self, history)
         return dataclasses.replace(self, _history=history, _paths=paths, _requested={})
 
@@ -247,7 +247,7 @@ class Fit:
 
     @property
     def _counted_days(self) -> pd.Index:
-        return self._history.index[self.model.equation.drift.lags :]
+        return self._history.index[self.model.lags :]
 
     @functools.cached_property
     def _theta(self) -> Floats:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesgarch._version import __version__
+from bayesgarch.data.realized_history import RealizedHistory
 from bayesgarch.errors import InputError
 from bayesgarch.models.parts import observations
 from bayesgarch.models.paths import draw_noise, simulate
@@ -30,6 +31,8 @@ def all_groups(fit: "Fit") -> Groups:
     """Return the groups that every fit has, and those that were asked for."""
     history = fit._history
     observed = _dataset({"returns": ((history.index.name,), history.values)}, fit)
+    if isinstance(history, RealizedHistory):
+        observed["realized"] = history.index.name, history.realized
     observed.attrs |= {"kind": fit.kind, "units": fit.units}
     groups = {"posterior": _parameters(fit, fit.draws), "observed_data": observed}
     if fit._sample_stats:

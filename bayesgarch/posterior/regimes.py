@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayesgarch.data.history import History
 from bayesgarch.errors import InputError
+from bayesgarch.models.base import Model
 from bayesgarch.models.chain import stationary_law
 from bayesgarch.models.filtering import last_states
 from bayesgarch.models.particles import particle_filter
@@ -41,19 +42,19 @@ def unpack(packed: Ints, days: int) -> Ints:
 def scenarios(fit: "Fit", most: int) -> tuple[Floats, Ints | None]:
     """Return up to `most` evenly spaced draws, each with a regime path where there are regimes.
 
-    A switching fit at one point has no stored paths: it is repeated, with paths drawn for it.
+    Paths that were not stored are drawn now. A fit at one point is repeated, to get many.
     """
-    theta, days = fit._theta, len(fit._counted_days)
-    if fit.model.regimes > 1 and fit._paths is None:
-        runs = 32
-        theta, each = np.repeat(theta, runs, axis=0), -(-most // runs)
-        rng, data = stream(fit._origin.seed, _PATHS), observations(fit._history)
-        paths = particle_filter(fit.model, theta, data, rng, bins=128, paths=each).paths
-        return np.repeat(theta, each, axis=0), paths.reshape(runs * each, days)
+    model, theta, days = fit.model, fit._theta, len(fit._counted_days)
     rows = _spaced(len(theta), most)
-    if fit._paths is None:
+    if fit._paths is not None:
+        return theta[rows], unpack(fit._paths.reshape(len(theta), -1)[rows], days)
+    if model.hidden_states == 1:
         return theta[rows], None
-    return theta[rows], unpack(fit._paths.reshape(len(theta), -1)[rows], days)
+    theta = theta[rows] if len(rows) > 1 else np.repeat(theta, 32, axis=0)
+    each = 1 if len(rows) > 1 else -(-most // len(theta))
+    rng, data = stream(fit._origin.seed, _PATHS), observations(fit._history)
+    paths = model.integrate_regimes(theta, data, rng, bins=128, paths=each).paths
+    return np.repeat(theta, each, axis=0), paths.reshape(len(theta) * each, days)
 
 
 def probabilities(fit: "Fit", *, smoothed: bool) -> pd.DataFrame:
@@ -68,7 +69,7 @@ def probabilities(fit: "Fit", *, smoothed: bool) -> pd.DataFrame:
         theta = fit._theta[_spaced(len(fit._theta), 200)]
         rng, data = stream(fit._origin.seed, _FILTERING), observations(fit._history)
         bins = 32 if len(theta) > 1 else 1024
-        run = particle_filter(fit.model, theta, data, rng, bins=bins, daily=True)
+        run = fit.model.integrate_regimes(theta, data, rng, bins=bins, daily=True)
         table = run.filtered.mean(axis=0)
     return pd.DataFrame(table, index=fit._counted_days, columns=labels)
 
@@ -87,20 +88,31 @@ def extended_paths(fit: "Fit", history: History) -> Ints | None:
     """Continue each draw's path through the days that `history` adds."""
     if fit._paths is None or len(history) == len(fit._history):
         return fit._paths
-    model, lags = fit.model, fit.model.equation.drift.lags
-    kept = max(1, len(fit._counted_days) - _REVISED_DAYS)
-    before, after = (observations(history.part(s)) for s in (slice(kept + lags), slice(kept, None)))
-    rng, pieces = stream(fit._origin.seed, _UPDATING, len(history)), []
-    packed = fit._paths.reshape(len(fit._theta), -1)
+    rng, packed = (
+        stream(fit._origin.seed, _UPDATING, len(history)),
+        fit._paths.reshape(len(fit._theta), -1),
+    )
+    kept, pieces = max(1, len(fit._counted_days) - _REVISED_DAYS), []
     for first in range(0, len(packed), _ROWS_AT_ONCE):
         rows = slice(first, first + _ROWS_AT_ONCE)
-        theta, old = fit._theta[rows], unpack(packed[rows], kept)
-        states = last_states(model, theta, before, old)
-        leaving = model.layout.columns["transition"][states[:, REGIME].astype(int)]
-        start = np.take_along_axis(theta, leaving, axis=1), states[:, VARIANCES:]
-        new = particle_filter(model, theta, after, rng, bins=32, paths=1, start=start).paths[:, 0]
-        pieces.append(pack(np.hstack([old, new])))
+        old = unpack(packed[rows], kept)
+        pieces.append(pack(_continued(fit.model, fit._theta[rows], history, old, rng)))
     return np.concatenate(pieces).reshape(*fit._shape, -1)
+
+
+def _continued(
+    model: Model, theta: Floats, history: History, old: Ints, rng: np.random.Generator
+) -> Ints:
+    if not model.path_dependent:
+        # An exact filter is quick enough to draw the whole path again.
+        return model.integrate_regimes(theta, observations(history), rng, paths=1).paths[:, 0]
+    kept = old.shape[1]
+    states = last_states(model, theta, observations(history.part(slice(kept + model.lags))), old)
+    leaving = model.layout.columns["transition"][states[:, REGIME].astype(int)]
+    start = np.take_along_axis(theta, leaving, axis=1), states[:, VARIANCES:]
+    after = observations(history.part(slice(kept, None)))
+    new = particle_filter(model, theta, after, rng, bins=32, paths=1, start=start).paths[:, 0]
+    return np.hstack([old, new])
 
 
 def _spaced(count: int, most: int) -> Ints:

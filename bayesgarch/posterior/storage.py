@@ -13,6 +13,7 @@ import xarray as xr
 from bayesgarch._files import PathLike, replacing
 from bayesgarch._records import decode, encode
 from bayesgarch.data.history import History
+from bayesgarch.data.realized_history import RealizedHistory
 from bayesgarch.errors import FitFileError
 from bayesgarch.posterior.fit import Fit
 from bayesgarch.posterior.groups import Groups, all_groups
@@ -123,12 +124,15 @@ def _rebuild(description: dict[str, Any], groups: Groups) -> Fit:
         "notes": tuple(description["history"]["notes"]),
     }
     fields["last_date"] = fields["last_date"] and pd.Timestamp(fields["last_date"])
+    history = History(**fields)
+    if "realized" in groups["observed_data"]:
+        history = RealizedHistory(**fields, realized=groups["observed_data"]["realized"].to_numpy())
     stats = groups["sample_stats"] if "sample_stats" in groups else xr.Dataset()
     return Fit(
         model=model,
         prior=decode(description["prior"]),
         draws={name: groups["posterior"][name].to_numpy() for name in model.layout.columns},
-        _history=History(**fields),
+        _history=history,
         _origin=decode(description["origin"]),
         warnings=tuple(description["warnings"]),
         _sample_stats={str(name): values.to_numpy() for name, values in stats.items()},

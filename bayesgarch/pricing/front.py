@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesgarch._checks import check_count, check_level
+from bayesgarch._checks import check_choice, check_count, check_level
 from bayesgarch.diagnostics.comparison import compare, model_weights
 from bayesgarch.errors import InputError, noting_warnings
 from bayesgarch.numerics.arrays import Floats
 from bayesgarch.numerics.parallel import resolve_cores
 from bayesgarch.numerics.random import resolve_seed, stream
+from bayesgarch.posterior.days import SHOCKS
 from bayesgarch.posterior.fit import Fit, check_fit
 from bayesgarch.pricing.averaging import averaged_valuation
 from bayesgarch.pricing.contracts import Contracts, Valuation, as_contracts, as_options
@@ -34,6 +35,7 @@ def price(
     date: Any = None,
     calendar: str = "auto",
     weights: Any = None,
+    shocks: str = "model",
     level: float = 0.9,
     paths: int = DEFAULT_PATHS,
     seed: int | None = None,
@@ -66,6 +68,9 @@ def price(
         or ``"daily"``. ``"auto"`` picks the one that the fit's dates follow.
     weights
         For a dict of fits, a weight per name. By default, the model probabilities of `compare`.
+    shocks
+        ``"model"`` draws them from the model's own law, and ``"historical"`` from the fit's
+        standardised residuals (filtered historical simulation).
     level
         The probability of the interval from `lower` to `upper`.
     paths
@@ -92,7 +97,9 @@ def price(
     """
     tail = (1 - check_level(level)) / 2
     paths = check_count("paths", paths, most=MOST_PATHS)
-    simulation = Simulation(paths, resolve_seed(seed), resolve_cores(cores))
+    simulation = Simulation(
+        paths, resolve_seed(seed), resolve_cores(cores), check_choice("shocks", shocks, SHOCKS)
+    )
     with noting_warnings() as noted:
         fits = _checked_fits(source, weights)
         options = as_options(options)
@@ -118,6 +125,11 @@ def price(
         "calendar": contracts.calendar,
         "weights": shares if isinstance(source, Mapping) else None,
         "level": float(level),
+        "method": (
+            f"European options under Duan's risk-neutral measure, from {paths:,} paths with "
+            f"{shocks} shocks (seed {simulation.seed}). Each path starts from one draw's own "
+            "parameters and state."
+        ),
         "paths": paths,
         "seed": simulation.seed,
         "warnings": list(dict.fromkeys(noted)),

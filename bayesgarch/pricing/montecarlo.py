@@ -11,14 +11,15 @@ from bayesgarch.models.paths import Noise, growth, risk_neutral_persistence, sim
 from bayesgarch.numerics.arrays import Floats, Ints
 from bayesgarch.numerics.parallel import in_parallel
 from bayesgarch.numerics.random import stream
-from bayesgarch.posterior.days import final_states
+from bayesgarch.posterior.days import final_states, shock_pool
 from bayesgarch.posterior.fit import Fit
 from bayesgarch.pricing import black
 from bayesgarch.pricing.contracts import Contracts, Valuation
 from bayesgarch.pricing.stratified import stratified_noise, stretch_ends
 
 _BATCHES, _SPREAD = 0, 1
-_MOST_DRAWS = 4096
+# Each draw of a non-normal law needs a table of its own, so fewer such draws are used.
+_MOST_DRAWS, _MOST_TABLES = 4096, 1024
 # Independent batches give the simulation error. Their size is capped to bound memory.
 _LEAST_BATCHES, _MOST_SHOCKS = 32, 2**20
 # Prices are compared across this many draws, each on two sets of this many antithetic pairs.
@@ -33,14 +34,17 @@ class Simulation(NamedTuple):
     paths: int
     seed: int
     cores: int
+    shocks: str = "model"
 
 
 class _Market:
     """A fit's draws, ready to be walked to the expiries of a chain."""
 
-    def __init__(self, fit: Fit, contracts: Contracts) -> None:
+    def __init__(self, fit: Fit, contracts: Contracts, shocks: str) -> None:
         self.model, self.setting = fit.model, observations(fit._history).setting
-        self.theta, self.states = final_states(fit, _MOST_DRAWS)
+        self.pool = shock_pool(fit) if shocks == "historical" else None
+        tabulated = self.pool is None and fit.model.equation.innovation.size
+        self.theta, self.states = final_states(fit, _MOST_TABLES if tabulated else _MOST_DRAWS)
         self.expiries, first = np.unique(contracts.steps, return_index=True)
         #: The contracts of each expiry.
         self.rows = [np.flatnonzero(contracts.steps == steps) for steps in self.expiries]
@@ -50,7 +54,7 @@ class _Market:
         self.carry = np.diff(log_growth)
 
     def noise(self, rng: np.random.Generator, pairs: int) -> Noise:
-        return stratified_noise(self.model, rng, pairs, self.ends)
+        return stratified_noise(self.model, rng, pairs, self.ends, self.pool)
 
     def relatives(self, draws: Ints, noise: Noise, sets: int = 1) -> Floats:
         """Return S_T / F for antithetic pairs from `draws`, sorted, as (expiry, set, path).
@@ -74,7 +78,7 @@ def simulated_valuation(
     fit: Fit, contracts: Contracts, probabilities: Floats, simulation: Simulation
 ) -> Valuation:
     """Value contracts that have at least one trading day left."""
-    market, strikes = _Market(fit, contracts), contracts.moneyness
+    market, strikes = _Market(fit, contracts, simulation.shocks), contracts.moneyness
     _warn_if_explosive(fit, market)
     pairs, batches = batch_plan(simulation.paths, int(market.expiries[-1]))
 

@@ -30,9 +30,11 @@ def stretch_ends(expiries: Ints) -> Ints:
     return np.array(ends[1:])
 
 
-def stratified_noise(model: Model, rng: np.random.Generator, paths: int, ends: Ints) -> Noise:
+def stratified_noise(
+    model: Model, rng: np.random.Generator, paths: int, ends: Ints, pool: Floats | None = None
+) -> Noise:
     """Return noise for `paths` paths, a power of two that fills whole vectors."""
-    noise = draw_noise(model, rng, paths, int(ends[-1]))
+    noise = draw_noise(model, rng, paths, int(ends[-1]), pool=pool)
     shift = rng.integers(2**_BITS, size=(len(ends), 1))
     points = special.ndtri(((_sobol(len(ends), paths) ^ shift) + 0.5) * 2.0**-_BITS)
     _impose_sums(noise.gaussian, ends, np.einsum("sd,dn->sn", _bridge(tuple(ends)), points))

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from bayesgarch.models.particles import particle_filter
 from bayesgarch.numerics.lanes import LANES
 from bayesgarch.samplers.chains import Chain, IndependenceChain, WalkerChain
 from bayesgarch.samplers.moves import walkers_at
@@ -14,6 +13,8 @@ from bayesgarch.samplers.warmup import Warm
 _WALKERS = 2 * LANES
 # Below this share of effective proposals, jumps alone would stall, and local steps must help.
 _LEAST_EFFICIENCY = 0.25
+# Proposals are cheap, so each draw gets enough of them to be nearly independent of the last.
+_EFFECTIVE_PROPOSALS = 1.2
 _MOST_BINS, _AIMED_NOISE = 8 * LANES, 0.6
 _LONGEST_RUN = 600
 
@@ -24,10 +25,10 @@ def default_chains(
     """Return a chain for each generator but the first, which makes the shared choices."""
     rng, *own = generators
     mixture, space = warm.moves.mixture, target.space
-    if not target.model.path_dependent:
+    if target.model.hidden_states == 1:
         efficiency = _efficiency(target, warm, rng)
         if efficiency > _LEAST_EFFICIENCY:
-            start, thin = space.made_proper(), math.ceil(0.75 / efficiency)
+            start, thin = space.made_proper(), math.ceil(_EFFECTIVE_PROPOSALS / efficiency)
             return [
                 IndependenceChain(
                     target, mixture, space.coordinates(start.sample(g, 1))[0], g, thin
@@ -35,7 +36,7 @@ def default_chains(
                 for g in own
             ]
     bins = _bins(target, warm, rng) if target.model.path_dependent else 0
-    run = int(np.clip(1.5 * warm.memory, bins, _LONGEST_RUN))
+    run = int(np.clip(1.5 * warm.memory, max(bins, 2), _LONGEST_RUN))
     population = warm.walkers.x
     return [
         WalkerChain(
@@ -61,7 +62,7 @@ def _bins(target: Target, warm: Warm, rng: np.random.Generator) -> int:
     """Choose a particle filter just fine enough that its noise seldom holds a walker back."""
     theta = rng.choice(warm.walkers.theta, 48, replace=False)
     first, second = (
-        particle_filter(target.model, theta, target.data, rng, bins=LANES).log_likelihood
+        target.model.integrate_regimes(theta, target.data, rng, bins=LANES).log_likelihood
         for _ in range(2)
     )
     noise = np.sqrt(np.mean((first - second) ** 2) / 2)

@@ -5,7 +5,6 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from bayesgarch.models.particles import particle_filter
 from bayesgarch.numerics.arrays import Bools, Floats, Ints
 from bayesgarch.numerics.jit import kernel
 from bayesgarch.samplers.mixture import Mixture
@@ -83,8 +82,8 @@ def _scan(log_weight: Floats, exponential: Floats, held: Ints) -> None:
 class WalkerChain:
     """Walkers that move side by side in lanes; each is an exact Markov chain of its own.
 
-    For a path-dependent model a step is a run of moves on the collapsed likelihood, accepted or
-    undone as a whole on the ratio of a particle estimate to that likelihood. The run is
+    With regimes, a step is a run of moves on the approximate likelihood, accepted or undone as a
+    whole on the ratio to it of the true likelihood, or of a particle estimate of that. The run is
     reversible and the estimate unbiased, so the pair (parameters, path) has the true posterior.
     """
 
@@ -121,8 +120,10 @@ class WalkerChain:
 
     def _correction(self, theta: Floats, approximate: Floats) -> tuple[Floats, Ints]:
         target = self._moves.target
-        if not target.model.path_dependent:
+        if target.model.hidden_states == 1:
             return np.zeros(len(theta)), no_paths(len(theta))
-        run = particle_filter(target.model, theta, target.data, self._rng, bins=self._bins, paths=1)
+        run = target.model.integrate_regimes(
+            theta, target.data, self._rng, bins=self._bins, paths=1
+        )
         ratio = np.where(approximate > -math.inf, run.log_likelihood - approximate, -math.inf)
-        return ratio, run.paths[:, 0]
+        return ratio, run.paths[:, 0] if target.model.regimes > 1 else no_paths(len(theta))

@@ -9,9 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayesgarch.models.chain import stationary_law
-from bayesgarch.models.particles import particle_filter
 from bayesgarch.numerics.arrays import Floats, Ints
-from bayesgarch.numerics.lanes import LANES
 from bayesgarch.numerics.mode import Mode, find_mode
 from bayesgarch.priors import Dirichlet
 from bayesgarch.samplers import gibbs_kernels as kernels
@@ -84,7 +82,7 @@ class GibbsChain:
         self._work = kernels.workspace(target, self._theta)
         if path is None and self._switching:
             model, theta = target.model, self._theta[None]
-            path = particle_filter(model, theta, target.data, rng, bins=LANES, paths=1).paths[0, 0]
+            path = model.integrate_regimes(theta, target.data, rng, paths=1).paths[0, 0]
         self._path = np.zeros(target.days, np.uint8) if path is None else path.copy()
 
     def advance(self, steps: int, *, tuning: bool = False) -> Draws:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesgarch.models.coordinates import Chart, place
-from bayesgarch.models.parts import LAG, Observations
+from bayesgarch.models.parts import LAG, Day, Observations
 from bayesgarch.models.space import PriorTable, log_prior
 from bayesgarch.numerics.arrays import Bools, Floats, Ints
 from bayesgarch.numerics.jit import inline, kernel
@@ -62,6 +62,7 @@ class Workspace(NamedTuple):
     #: A GLS proposal: its precision's Cholesky factor, and in the last row its mean.
     gls: Floats
     design: Floats
+    constants: Floats
     log_odds: Floats
     reach: Ints
 
@@ -78,6 +79,7 @@ def workspace(target: Target, theta: Floats) -> Workspace:
         x=np.empty(size),
         gls=np.empty((size + 1, size)),
         design=np.empty(size),
+        constants=np.empty(model.constants_size),
         log_odds=np.empty(count),
         reach=np.empty(count, np.int64),
     )
@@ -97,11 +99,12 @@ def _day(
     state = work.states[side, t + 1]
     for i in range(model.state_size):
         state[i] = work.states[side, t, i]
-    value = data.returns[t + model.equation.drift.lags]
+    value = data.returns[t + model.lags]
+    measure = data.measure[t + model.lags] if model.equation.observes_measure else 0.0
     mean, variance = model.predict(theta, state, float(regime), data.setting)
-    z = (value - mean) / math.sqrt(variance)
-    density = model.shock_log_density(theta, float(regime), z) - 0.5 * math.log(variance)
-    model.absorb(theta, state, value, value - mean, variance)
+    today = Day(value, value - mean, variance, float(regime), measure)
+    density = model.day_log_density(theta, work.constants, today)
+    model.absorb(theta, state, today, data.setting)
     work.days[side, t, 0], work.days[side, t, 1], work.days[side, t, 2] = density, mean, variance
     return density
 
@@ -115,6 +118,7 @@ def _log_density(
     if density > -math.inf:
         density += log_prior(model, posterior.table, theta)
     if density > -math.inf:
+        model.prepare(theta, work.constants)
         for t in range(posterior.path.size):
             density += _day(model, theta, posterior.data, posterior.path[t], t, work, side)
     return density
@@ -137,7 +141,7 @@ def _fit_gls(
             work.days[side, t, 1],
             work.days[side, t, 2],
         )
-        response = data.returns[t + equation.drift.lags] - mean
+        response = data.returns[t + model.lags] - mean
         for i in range(size):
             column = posterior.chart.column[blocks.members[b, i]]
             own, design[i] = column % equation.width + k * equation.width, 0.0
@@ -292,6 +296,7 @@ def sweep_regimes(
     """Draw each day's regime in turn from its full conditional law, in place."""
     count, odds = model.regimes, work.log_odds
     matrix = count * model.equation.width
+    model.prepare(theta, work.constants)
     for t in range(path.size):
         _day(model, theta, data, np.int64(path[t]), t, work, np.int64(0))
     for t in range(path.size):

@@ -19,7 +19,7 @@ class Evaluation(NamedTuple):
 
     theta: Floats
     log_prior: Floats
-    #: Exact for most models; for a path-dependent one, the collapsed approximation.
+    #: Exact without regimes. With them it only proposes, and may be an approximation.
     log_likelihood: Floats
 
 
@@ -34,7 +34,7 @@ class Target:
     @property
     def days(self) -> int:
         """The number of returns that the likelihood counts."""
-        return len(self.history) - self.model.equation.drift.lags
+        return len(self.history) - self.model.lags
 
     @property
     def log_scaling(self) -> float:
@@ -52,8 +52,8 @@ class Target:
     def evaluate(self, x: Floats, *, smooth: bool = False) -> Evaluation:
         """Evaluate rows of coordinates. `smooth` keeps an approximation in double precision."""
         theta, log_prior = self.space.evaluate(x)
-        # An approximation only proposes, so it can take the speed of single precision.
-        rough = self.model.path_dependent and not smooth
+        # What only proposes can take the speed of single precision.
+        rough = self.model.hidden_states > 1 and not smooth
         inside = log_prior > -math.inf
         log_likelihood = np.full(len(x), -math.inf)
         rows = theta[inside].astype(np.float32 if rough else np.float64, copy=False)
