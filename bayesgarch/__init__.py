@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from bayesgarch.diagnostics.evidence import marginal_likelihood as marginal_likelihood
     from bayesgarch.fitting.fixed import fix as fix
     from bayesgarch.fitting.fixed import log_likelihood as log_likelihood
+    from bayesgarch.fitting.maximum import fit_ml as fit_ml
     from bayesgarch.fitting.posterior import fit as fit
     from bayesgarch.fitting.prior_studies import prior_sensitivity as prior_sensitivity
     from bayesgarch.fitting.prior_studies import subsample_prior as subsample_prior
@@ -57,6 +58,7 @@ _NAMES_BY_MODULE = {
     "diagnostics.comparison": ("compare",),
     "diagnostics.evidence": ("marginal_likelihood",),
     "fitting.fixed": ("fix", "log_likelihood"),
+    "fitting.maximum": ("fit_ml",),
     "fitting.posterior": ("fit",),
     "fitting.prior_studies": ("prior_sensitivity", "subsample_prior"),
     "models": (

@@ -58,7 +58,7 @@ def compare(
     """
     if not isinstance(fits, Mapping) or not fits:
         raise InputError("compare takes a dict of fits by name, such as {'gjr': fit, ...}.")
-    _check_same_returns(fits)
+    check_same_returns(fits)
     weights = model_weights(
         "prior_probabilities", prior_probabilities or dict.fromkeys(fits, 1), fits
     )
@@ -128,7 +128,8 @@ def _in_words(log_bayes_factor: float) -> str:
     return next(earned, "best")
 
 
-def _check_same_returns(fits: Mapping[str, Fit]) -> None:
+def check_same_returns(fits: Mapping[str, Fit]) -> None:
+    """Refuse fits whose likelihoods are not of the same data."""
     (first_name, first), *others = ((n, check_fit(fit)._fitted_history) for n, fit in fits.items())
     for name, other in others:
         if other.drops_zeros != first.drops_zeros and len(other) != len(first):

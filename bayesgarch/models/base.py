@@ -115,6 +115,10 @@ class Model(Static, Record):
             return self.integrate_regimes(theta, data, rng, daily=True).log_density
         return filter_days(self, theta, data, None).log_density
 
+    def fast_daily_log_likelihood(self, theta: Floats, data: Observations) -> Floats:
+        """Return the terms of `fast_log_likelihood`, shaped (row, day)."""
+        return self.daily_log_likelihood(theta, data, np.random.default_rng(0))
+
     def first_states(
         self, theta: Floats, data: Observations, rng: np.random.Generator | None = None
     ) -> Floats:

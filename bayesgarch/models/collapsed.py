@@ -14,7 +14,7 @@ from bayesgarch.models.chain import solve_stationary
 from bayesgarch.models.likelihood import padded
 from bayesgarch.models.parts import Observations
 from bayesgarch.numerics.arrays import Block, Floats, Real
-from bayesgarch.numerics.blocks import gather, scratch
+from bayesgarch.numerics.blocks import gather, scratch, store
 from bayesgarch.numerics.elementary import exp, log, polynomial
 from bayesgarch.numerics.jit import inline, kernel
 from bayesgarch.numerics.lanes import LANES, filled, maximum, minimum, sqrt
@@ -32,8 +32,15 @@ _TRISECTION = tuple(np.polyfit(_GRID, np.cos(np.arccos(_GRID**2 - 1) / 3), 7).to
 def collapsed_log_likelihood(model: Any, theta: Floats, data: Observations) -> Floats:
     """Approximate each row's log-likelihood, at the precision of `theta`."""
     out = np.zeros(padded(len(theta)))
-    _collapsed(model, np.ascontiguousarray(theta), data, out)
+    _collapsed(model, np.ascontiguousarray(theta), data, out, np.empty((0, 0), theta.dtype))
     return np.where(out < math.inf, out, -math.inf)[: len(theta)]
+
+
+def collapsed_days(model: Any, theta: Floats, data: Observations) -> Floats:
+    """Return the terms of `collapsed_log_likelihood`, shaped (row, day)."""
+    daily = np.empty((data.returns.size, padded(len(theta))), theta.dtype)
+    _collapsed(model, np.ascontiguousarray(theta), data, np.zeros(daily.shape[1]), daily)
+    return daily[model.lags :, : len(theta)].T
 
 
 @inline
@@ -91,7 +98,7 @@ def _gauss_rule(
 
 
 @kernel
-def _collapsed(model: Any, theta: Floats, data: Observations, out: Floats) -> None:
+def _collapsed(model: Any, theta: Floats, data: Observations, out: Floats, daily: Floats) -> None:
     returns, first_variance, setting, _ = data
     equation, count = model.equation, model.regimes
     size, matrix, lags = _NODES * count, count * model.equation.width, model.lags
@@ -123,7 +130,10 @@ def _collapsed(model: Any, theta: Floats, data: Observations, out: Floats) -> No
             for n in range(size):
                 posterior[n] *= exp(maximum(exponent[n] - top, -40.0))
                 density += posterior[n]
-            partial[0] += top + log(density)
+            term = top + log(density)
+            partial[0] += term
+            if daily.size:
+                store(daily, t * daily.shape[1] + first, term)
             inverse = 1.0 / density
             for j in range(count):
                 for k in range(count):

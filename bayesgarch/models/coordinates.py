@@ -16,7 +16,7 @@ from bayesgarch.models.base import Model
 from bayesgarch.numerics.arrays import Floats, Ints
 from bayesgarch.numerics.jit import inline
 
-_PLAIN, _LOG, _INTERVAL, _MEMORY, _ODDS = range(5)
+PLAIN, LOG, INTERVAL, MEMORY, ODDS = range(5)
 
 
 class Chart(NamedTuple):
@@ -36,15 +36,15 @@ def chart_of(model: Model, *, stationary: bool) -> Chart:
     for column in np.unique(layout.source[: model.regimes * layout.width]):
         parameter = layout.parameters[column % layout.width]
         if column % layout.width < model.equation.drift.size or math.isinf(parameter.lower):
-            kind = _PLAIN
+            kind = PLAIN
         elif math.isinf(parameter.upper):
-            kind = _LOG
+            kind = LOG
         else:
-            kind = _MEMORY if parameter.name == "beta" and stationary else _INTERVAL
+            kind = MEMORY if parameter.name == "beta" and stationary else INTERVAL
         rows.append((column, kind, float(parameter.lower), float(parameter.upper)))
     if layout.switching:
         moves = layout.columns["transition"][~np.eye(model.regimes, dtype=bool)]
-        rows += [(column, _ODDS, 0.0, 1.0) for column in moves]
+        rows += [(column, ODDS, 0.0, 1.0) for column in moves]
     columns, kinds, lower, upper = (np.array(each) for each in zip(*rows, strict=True))
     return Chart(columns, kinds, lower, upper, layout.source)
 
@@ -73,13 +73,13 @@ def coordinates_of(model: Model, chart: Chart, theta: Floats) -> Floats:
     x = np.ascontiguousarray(theta[:, chart.column])
     for i, (column, kind, lower, upper) in enumerate(zip(*chart[:4], strict=True)):
         value = theta[:, column]
-        if kind == _LOG:
+        if kind == LOG:
             x[:, i] = np.log(value - lower)
-        elif kind != _PLAIN:
-            if kind == _ODDS:
+        elif kind != PLAIN:
+            if kind == ODDS:
                 row = (column - model.regimes * model.layout.width) // model.regimes
                 rest = theta[:, model.layout.columns["transition"][row, row]]
-            elif kind == _MEMORY:
+            elif kind == MEMORY:
                 rest = _slack(model, chart, theta.T, column)
             else:
                 rest = upper - value
@@ -104,26 +104,26 @@ def place(model: Any, chart: Chart, x: Floats, theta: Floats) -> float:
         theta[column] = 1.0
     for i in range(x.size):
         column, kind, value = chart.column[i], chart.kind[i], x[i]
-        if kind == _LOG:
+        if kind == LOG:
             log_jacobian += value
             value = chart.lower[i] + math.exp(value)
-        elif kind != _PLAIN:
+        elif kind != PLAIN:
             if not 0.0 < value < 1.0:
                 return -math.inf
             rest = 1.0 - value
             below, above = value * value * value, rest * rest * rest
             jacobian *= 3.0 / (value * rest)
-            if kind == _ODDS:
+            if kind == ODDS:
                 value = below / above
             else:
                 span, whole = chart.upper[i] - chart.lower[i], below + above
-                jacobian *= below * above / (whole * whole) * (span if kind == _INTERVAL else 1.0)
-                value = chart.lower[i] + span * below / whole if kind == _INTERVAL else 0.0
+                jacobian *= below * above / (whole * whole) * (span if kind == INTERVAL else 1.0)
+                value = chart.lower[i] + span * below / whole if kind == INTERVAL else 0.0
         theta[column] = value
     for column in range(matrix):
         theta[column] = theta[chart.source[column]]
     for i in range(x.size):
-        if chart.kind[i] == _MEMORY:
+        if chart.kind[i] == MEMORY:
             # Beta is zero so far, so what persistence leaves is the room for it.
             column, room = chart.column[i], math.inf
             for k in range(count):

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesgarch._checks import check_choice, check_count
 from bayesgarch.errors import InputError
-from bayesgarch.models.collapsed import collapsed_log_likelihood
+from bayesgarch.models.collapsed import collapsed_days, collapsed_log_likelihood
 from bayesgarch.models.equation import VarianceModel
 from bayesgarch.models.particles import particle_filter
 from bayesgarch.models.parts import LAG, VARIANCES, Day, Observations, RegimeRun, Setting
@@ -129,6 +129,11 @@ class MarkovSwitching(RegimeModel):
         if self.regimes == 1:
             return self.model.fast_log_likelihood(theta, data)
         return super().fast_log_likelihood(theta, data)
+
+    def fast_daily_log_likelihood(self, theta: Floats, data: Observations) -> Floats:
+        if not self.path_dependent:
+            return super().fast_daily_log_likelihood(theta, data)
+        return collapsed_days(self, theta, data)
 
     def integrate_regimes(
         self,

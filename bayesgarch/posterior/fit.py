@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from bayesgarch._checks import check_choice, check_count, check_level
 from bayesgarch._files import PathLike
@@ -19,6 +20,7 @@ from bayesgarch.numerics.arrays import Floats, Ints
 from bayesgarch.numerics.mixing import mixing
 from bayesgarch.numerics.random import stream
 from bayesgarch.posterior import days, groups, regimes
+from bayesgarch.posterior.estimate import ERROR_KINDS, Estimate
 from bayesgarch.priors import Prior
 
 if TYPE_CHECKING:
@@ -29,7 +31,7 @@ if TYPE_CHECKING:
 class Origin(Record):
     """How a fit's draws came about."""
 
-    #: A sampler's name, or ``"fixed"``.
+    #: A sampler's name, ``"maximum likelihood"`` or ``"fixed"``.
     method: str
     seed: int
     #: How many of the returns the parameters were estimated from; `Fit.update` adds others.
@@ -43,7 +45,7 @@ class Origin(Record):
 class Fit:
     """Draws of a model's parameters, with the returns that they belong to.
 
-    `fit`, `fix` and `load` make one; prices and evidence are functions of it.
+    `fit`, `fit_ml`, `fix` and `load` make one; prices and evidence are functions of it.
 
     Attributes
     ----------
@@ -74,6 +76,7 @@ class Fit:
     _paths: Ints | None = None
     #: The ArviZ groups that were asked for.
     _requested: dict[str, "xr.Dataset"] = field(default_factory=dict)
+    _estimate: Estimate | None = None
 
     def __repr__(self) -> str:
         chains, draws = self._shape
@@ -108,11 +111,33 @@ class Fit:
     @functools.cached_property
     def log_likelihood(self) -> float:
         """The log-likelihood at `params` of the returns that the fit was made from."""
+        if self._estimate is not None:
+            return self._estimate.log_likelihood
         if self._origin.returns <= self.model.lags:
             raise InputError("This fit was made without returns, so it has no likelihood.")
         theta = self._theta.mean(axis=0, keepdims=True)
         data = observations(self._fitted_history)
         return float(self.model.precise_log_likelihood(theta, data, stream(0))[0])
+
+    @property
+    def aic(self) -> float:
+        """2 k - 2 ln L, for a fit by `fit_ml`. Smaller is better."""
+        return self._maximum("AIC").aic
+
+    @property
+    def bic(self) -> float:
+        """The criterion k ln n - 2 ln L, over the n counted returns, for a fit by `fit_ml`."""
+        return self._maximum("BIC").bic
+
+    def standard_errors(self, kind: str = "hessian") -> pd.Series:
+        """Return the standard errors of a fit by `fit_ml`, in the units of the returns.
+
+        With H the negative Hessian and G the outer product of the daily scores, the covariance is
+        H^-1 (``"hessian"``), H^-1 G H^-1 (``"robust"``) or G^-1 (``"outer_product"``).
+        """
+        errors = getattr(self._maximum("standard_errors"), check_choice("kind", kind, ERROR_KINDS))
+        labels = self.model.layout.labels
+        return pd.Series({label: errors[i] for label, i in labels.items()}, name=kind)
 
     @functools.cached_property
     def idata(self) -> Any:
@@ -124,7 +149,9 @@ class Fit:
 
         The columns are `mean`, `sd`, the central interval of probability `level` (`lower`,
         `upper`), the simulation error of the mean (`mcse` = sd / sqrt(ESS)), the bulk effective
-        sample size (`ess_bulk`) and `r_hat`. Values are in the units of the returns.
+        sample size (`ess_bulk`) and `r_hat`. Values are in the units of the returns. For a fit
+        by `fit_ml`, `sd` is the Hessian standard error, `robust_sd` is added, and the interval is
+        the normal one.
 
         Examples
         --------
@@ -139,6 +166,11 @@ class Fit:
         lower, upper = np.quantile(values, [tail, 1 - tail], axis=0)
         columns = {"mean": values.mean(axis=0), "sd": sd, "lower": lower, "upper": upper}
         table = pd.DataFrame(columns, index=list(labels))
+        if self._estimate is not None:
+            table["sd"], table["robust_sd"] = self.standard_errors(), self.standard_errors("robust")
+            table["lower"], table["upper"] = (
+                table["mean"] + special.ndtri(p) * table["sd"] for p in (tail, 1 - tail)
+            )
         table["mcse"] = sd / np.sqrt(self._mixing["ess_bulk"])
         return table.join(self._mixing).rename_axis("parameter")
 
@@ -260,6 +292,11 @@ class Fit:
         labels = self.model.layout.labels
         rows = [mixing(np.ascontiguousarray(chains[column])) for column in labels.values()]
         return pd.DataFrame(rows, index=list(labels))
+
+    def _maximum(self, wanted: str) -> Estimate:
+        if self._estimate is None:
+            raise InputError(f"{wanted} needs a maximum-likelihood fit, from bg.fit_ml.")
+        return self._estimate
 
     def _add(self, datasets: dict[str, "xr.Dataset"]) -> "Fit":
         self._requested.update(datasets)

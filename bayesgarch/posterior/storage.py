@@ -110,6 +110,7 @@ def _describe(fit: Fit) -> dict[str, Any]:
         "model": encode(fit.model),
         "prior": encode(fit.prior),
         "origin": encode(fit._origin),
+        "estimate": encode(fit._estimate),
         "history": history,
         "warnings": fit.warnings,
     }
@@ -134,6 +135,7 @@ def _rebuild(description: dict[str, Any], groups: Groups) -> Fit:
         draws={name: groups["posterior"][name].to_numpy() for name in model.layout.columns},
         _history=history,
         _origin=decode(description["origin"]),
+        _estimate=decode(description["estimate"]),
         warnings=tuple(description["warnings"]),
         _sample_stats={str(name): values.to_numpy() for name, values in stats.items()},
         _paths=groups["regime_paths"]["packed"].to_numpy() if "regime_paths" in groups else None,

@@ -26,7 +26,9 @@ def posterior(fit: Fit) -> Table:
     """Tabulate the parameters."""
     summary = fit.summary().reset_index()
     if not fit._sampled:
-        return _table(summary, {"parameter": ("Parameter", ""), "mean": ("Value", ".5g")})
+        point = {"parameter": ("Parameter", ""), "mean": ("Value", ".5g")}
+        errors = {"sd": ("Standard error", "#.3g"), "robust_sd": ("Robust", "#.3g")}
+        return _table(summary, point | (errors if "robust_sd" in summary else {}))
     columns = {
         "parameter": ("Parameter", ""),
         "mean": ("Mean", "#.4g"),

@@ -36,7 +36,7 @@ def default_chains(
                 for g in own
             ]
     bins = _bins(target, warm, rng) if target.model.path_dependent else 0
-    run = int(np.clip(1.5 * warm.memory, max(bins, 2), _LONGEST_RUN))
+    run = int(np.clip(warm.memory, max(bins, 2), _LONGEST_RUN))
     population = warm.walkers.x
     return [
         WalkerChain(

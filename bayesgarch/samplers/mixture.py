@@ -17,6 +17,9 @@ from bayesgarch.numerics.random import normals
 
 # One wide component keeps the ratio of posterior to mixture bounded in the tails.
 _DEFENSIVE_WEIGHT, _DEFENSIVE_SPREAD = 0.03, 3.0
+# A minor mode keeps its component, and is proposed more often than it is visited, or a walker
+# that strayed into it would stay for long.
+_LEAST_GROUP, _ADDED_WEIGHT = 8, 0.01
 
 
 class Components(NamedTuple):
@@ -93,14 +96,15 @@ class Mixture:
         for _ in range(passes):
             owner, aligned = mixture.assign(x, rng)
             groups = [aligned[owner == c] for c in range(len(mixture.weights))]
-            groups = [group for group in groups if len(group) > size] or [aligned]
+            groups = [group for group in groups if len(group) >= _LEAST_GROUP] or [aligned]
             counts = np.array([len(group) for group in groups], dtype=float)
             covariances = np.array([_covariance(group) for group in groups])
             # Small groups lean on the pooled covariance, or they would shrink onto a few points.
             pooled = np.einsum("c,cij->ij", counts / counts.sum(), covariances)
             trust = (counts / (counts + 2 * size))[:, None, None]
+            weights = counts / counts.sum() + _ADDED_WEIGHT
             mixture = Mixture(
-                counts / counts.sum(),
+                weights / weights.sum(),
                 np.array([group.mean(axis=0) for group in groups]),
                 trust * covariances + (1 - trust) * pooled,
                 self.symmetries,

@@ -90,11 +90,15 @@ def warm_up(target: Target, seed: int, cores: int | None, tick: Callable[[], Non
     x = np.concatenate([rng.choice(x, effort.walkers // len(islands)) for _, x in islands])
     moves = Moves(target, merged([each.mixture for each, _ in islands]), islands[0][0].steps)
     tour = _tour_in_parallel(moves, x, effort, rng, cores)
+    recent = [tour.visits]
     for _ in range(effort.rounds):
         tick()
-        moves = _improved(moves, tour, effort.components, rng)
+        moves = _improved(
+            moves, tour._replace(visits=np.concatenate(recent[-2:])), effort.components, rng
+        )
         tour = _tour_in_parallel(moves, tour.walkers.x, effort, rng, cores)
-    return Warm(moves, tour.walkers, effort.moves * _memory(target, tour.visits))
+        recent = [*recent[-2:], tour.visits]
+    return Warm(moves, tour.walkers, effort.moves * _memory(target, np.concatenate(recent)))
 
 
 def _tour(
@@ -190,7 +194,9 @@ def _memory(target: Target, visits: Floats) -> float:
     theta = target.space.in_order(target.space.evaluate(np.concatenate(visits))[0])[0]
     ranks = theta[:, target.space.chart.column].argsort(axis=0).argsort(axis=0)
     scores = ((ranks - ranks.mean(axis=0)) / ranks.std(axis=0)).reshape(records, count, -1)
-    lag = records // 2
-    near, far = ((scores[k:] * scores[:-k]).mean(axis=(0, 1)) for k in (1, lag))
-    rate = np.clip(np.maximum(near, np.maximum(far - 0.03, 0) ** (1 / lag)), 0, 0.995).max()
-    return float((1 + rate) / (1 - rate))
+    half, quarter = records // 2, records // 4
+    lagged = np.array([(scores[k:] * scores[:-k]).mean(axis=(0, 1)) for k in range(1, half + 1)])
+    # Beyond the lags in hand, the correlation is taken to keep falling at its latest rate.
+    last, earlier = np.maximum(lagged[-1], 0), np.maximum(lagged[-1 - quarter], 1e-3)
+    rate = np.minimum((last / earlier) ** (1 / quarter), 1 - 1 / (2 * half))
+    return float(np.max(1 + 2 * (lagged.sum(axis=0) + last * rate / (1 - rate))))

@@ -1,0 +1,175 @@
+"""Maximum likelihood."""
+
+import dataclasses
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bayesgarch.data.history import History
+from bayesgarch.errors import ConvergenceWarning, InputError, noting_warnings, warn
+from bayesgarch.fitting.inputs import history_for
+from bayesgarch.fitting.objective import Objective
+from bayesgarch.fitting.posterior import LEAST_RETURNS, treat_zeros
+from bayesgarch.models.base import Model, check_model
+from bayesgarch.models.space import ParameterSpace
+from bayesgarch.numerics.arrays import Floats
+from bayesgarch.numerics.newton import Peak, maximise
+from bayesgarch.numerics.random import resolve_seed, stream
+from bayesgarch.posterior.estimate import Estimate
+from bayesgarch.posterior.fit import Fit, Origin
+from bayesgarch.priors import Prior
+from bayesgarch.samplers.search import search_modes
+from bayesgarch.samplers.target import Target
+
+_CANDIDATES, _STARTS = 128, 3
+
+
+def fit_ml(
+    model: Model,
+    returns: Any = None,
+    *,
+    prices: Any = None,
+    realized: Any = None,
+    kind: str = "log",
+    units: str = "auto",
+    rate: float = 0.0,
+    zeros: str = "auto",
+    fixed: Mapping[str, float] | None = None,
+    stationary: bool = True,
+    window: tuple[int, int] | None = None,
+    seed: int | None = None,
+) -> Fit:
+    """Return the one-draw `Fit` that maximises the sum of ln p(r_t | earlier returns).
+
+    It has `params`, `log_likelihood`, `aic`, `bic` and `standard_errors`, in the units of the
+    returns. The search climbs from several starts. With regimes the likelihood is unbounded where
+    one of them shrinks onto a few returns, so the result is the best of its ordinary peaks.
+
+    Parameters
+    ----------
+    model, returns, prices, realized, kind, units, rate, zeros
+        As for `fit`. The first variance is set by the model's ``start=``.
+    fixed
+        Parameters to hold, such as ``{"gamma": 0}``, in every regime.
+    stationary
+        Whether persistence is held at or below one.
+    window
+        (seed days, steps) for the windowed likelihood of Kanz (2016), who uses (15, 7): each day's
+        variance is that many steps on from the sample variance of the days before them. The fit
+        still filters and prices with the ordinary recursion.
+    seed
+        Chooses the starts. Without one, the result is still the same on every call.
+
+    Examples
+    --------
+    >>> fit = bg.fit_ml(bg.GARCH(mean="constant"), prices=bg.datasets.sp500())
+    >>> round(fit.params["beta"], 3), round(float(fit.standard_errors()["beta"]), 3)
+    (0.885, 0.01)
+    """
+    seed = resolve_seed(0 if seed is None else seed)
+    with noting_warnings() as noted:
+        history = history_for(
+            check_model(model), returns, prices, realized, kind, units, rate, LEAST_RETURNS
+        )
+        history = treat_zeros(history, zeros, model.regimes)
+        objective = Objective(model, history, fixed, window, stationary=stationary)
+        box = objective.box
+        tolerance = 1e-9 if model.hidden_states == 1 else 1e-5
+        peak = maximise(
+            objective, _starts(objective, history, seed), box.lower, box.upper, tolerance=tolerance
+        )
+        if not np.isfinite(peak.value):
+            raise InputError("The likelihood is zero at every start. Check the data and fixed.")
+        theta, errors = _estimates(objective, peak)
+        if not peak.converged:
+            warn(
+                "The search ended before it reached a maximum of the likelihood.",
+                ConvergenceWarning,
+            )
+        elif np.isnan(errors[0]).any():
+            warn(
+                "The likelihood is flat in some direction at its maximum, so some parameters are "
+                "not identified and have no standard errors.",
+                ConvergenceWarning,
+            )
+    if peak.bound.any():
+        note = (
+            f"The maximum lies on a bound of {', '.join(np.array(box.names)[peak.bound])}, where "
+            "standard errors and likelihood-ratio tests are only a guide."
+        )
+        history = dataclasses.replace(history, notes=(*history.notes, note))
+    hessian, robust, outer_product = (tuple(each.tolist()) for each in errors)
+    log_likelihood = objective.reported(peak.x, peak.value)
+    return Fit(
+        model=model,
+        prior=None,
+        draws=model.layout.named(theta[None, None]),
+        _history=history,
+        _origin=Origin("maximum likelihood", seed, len(history)),
+        warnings=tuple(noted),
+        _estimate=Estimate(
+            log_likelihood, objective.days, peak.x.size, hessian, robust, outer_product
+        ),
+    )
+
+
+def _starts(objective: Objective, history: History, seed: int) -> Floats:
+    model, box = objective.model, objective.box
+    if model.regimes > 1:
+        target, rng = Target(model, Prior(), history), stream(seed)
+        modes = search_modes(
+            target, target.space.coordinates(target.space.sample(rng, 4)), rng, None
+        )
+        return box.points(target.space.evaluate(np.array([mode.x for mode in modes[:4]]))[0])
+    candidates = box.points(_candidates(model, seed))
+    return candidates[
+        np.argsort(-objective(candidates))[: _STARTS * (1 + (model.hidden_states > 1))]
+    ]
+
+
+@functools.lru_cache(maxsize=64)
+def _candidates(model: Model, seed: int) -> Floats:
+    """Draw from the default prior, and keep the points whose long-run variance is near one."""
+    space = ParameterSpace(model, Prior(), History(np.empty(0), None, "log", "percent", 1.0))
+    theta = space.sample(stream(seed), 16 * _CANDIDATES)
+    # Daily means are small, and a wrong one would hide how good the rest of a start is.
+    theta[:, : model.equation.drift.size] = 0.0
+    with np.errstate(all="ignore"):
+        return theta[
+            np.argsort(np.abs(np.log(model.long_run_variance_of(theta)[:, 0])))[:_CANDIDATES]
+        ]
+
+
+def _estimates(objective: Objective, peak: Peak) -> tuple[Floats, list[Floats]]:
+    """Return the parameters, and their Hessian, sandwich and outer-product standard errors."""
+    model, box, size = objective.model, objective.box, peak.x.size
+    steps = np.diag(np.minimum(1e-4 * np.abs(np.diag(peak.hessian) - 1e-2) ** -0.5, 1e-4))
+    points = np.clip(np.vstack([peak.x + steps, peak.x - steps, peak.x]), box.lower, box.upper)
+    widths = np.diag(points[:size] - points[size:-1])[:, None]
+    standardised, daily = box.theta(points)[0], objective.daily(points[:-1])
+    order = model.layout.permutation(model.relabelling(standardised[-1:]))[0]
+    theta = model.layout.rescaled(standardised[:, order], objective.scale)
+    jacobian, scores = (
+        (theta[:size] - theta[size:-1]) / widths,
+        (daily[:size] - daily[size:]) / widths,
+    )
+    outer = np.einsum("it,jt->ij", scores, scores)
+    inverse = _inverse(-peak.hessian)
+    if np.isnan(inverse).any():
+        # On a bound the surface need not curve down; treat what is held there as known.
+        free, inverse = np.ix_(~peak.bound, ~peak.bound), np.zeros((size, size))
+        inverse[free] = _inverse(-peak.hessian[free])
+    covariances = inverse, inverse @ outer @ inverse, _inverse(outer)
+    return theta[-1], [
+        np.sqrt(np.abs(((each @ jacobian) * jacobian).sum(axis=0))) for each in covariances
+    ]
+
+
+def _inverse(matrix: Floats) -> Floats:
+    try:
+        np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        return np.full(matrix.shape, np.nan)
+    return np.linalg.inv(matrix)

@@ -1,0 +1,116 @@
+"""Newton's method within bounds, for a function that is cheap to evaluate in batches."""
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesgarch.numerics.arrays import Bools, Floats
+
+_LENGTHS = np.array([1.0, 2.0, 0.5, 0.2, 0.05, 0.01, 1e-3, 1e-4])
+# A start is given up once the best is this far above all that it can expect to gain.
+_HOPELESS = 2.0
+
+
+class Peak(NamedTuple):
+    """The highest point found."""
+
+    x: Floats
+    value: float
+    hessian: Floats
+    #: The coordinates that ended on a bound.
+    bound: Bools
+    converged: bool
+
+
+def maximise(
+    function: Callable[[Floats], Floats],
+    starts: Floats,
+    lower: Floats,
+    upper: Floats,
+    *,
+    tolerance: float = 1e-9,
+    most_steps: int = 200,
+) -> Peak:
+    """Climb from every row of `starts` at once, until less than `tolerance` is left to gain."""
+    x, size = np.clip(starts, lower, upper), starts.shape[1]
+    value, steps = function(x), np.full(x.shape, 1e-4)
+    best, identity = (
+        Peak(x[0], -np.inf, np.zeros((size, size)), np.zeros(size, bool), False),
+        np.eye(size),
+    )
+    for turn in range(most_steps):
+        slope, hessian = derivatives(function, x, steps, lower, upper)
+        usable = np.isfinite(hessian).all(axis=(1, 2))
+        slope[~usable], hessian[~usable] = 0, -identity
+        spread = np.maximum(np.abs(np.einsum("nii->ni", hessian)), 1e-2) ** -0.5
+        steps = np.minimum(np.where(usable[:, None], 2e-3 * spread, steps / 10), 1e-2)
+        held = ((x - lower < 1e-6 * spread) & (slope < 0)) | (
+            (upper - x < 1e-6 * spread) & (slope > 0)
+        )
+        scale = spread * ~held
+        # In units of each coordinate's spread, with any upward curvature turned over.
+        values, vectors = np.linalg.eigh(
+            identity * held[:, None] - hessian * scale[:, None] * scale[..., None]
+        )
+        along = np.einsum("nij,ni->nj", vectors, slope * scale) / np.maximum(np.abs(values), 1e-7)
+        move = scale * np.einsum("nij,nj->ni", vectors, along)
+        promise = (slope * move).sum(axis=1) / 2
+        # Beside the Newton step, try the plain slope, which makes headway along a bound.
+        moves = np.stack([move, slope * spread**2], axis=1)[:, None] * _LENGTHS[:, None, None]
+        trials = np.clip(x[:, None] + moves.reshape(len(x), -1, size), lower, upper)
+        heights = function(trials.reshape(-1, size)).reshape(len(x), -1)
+        rise = heights.max(axis=1) - value
+        moved = rise > 0
+        x[moved], value[moved] = trials[moved, heights[moved].argmax(axis=1)], (value + rise)[moved]
+        done = (usable & ((promise < tolerance) | (rise < tolerance / 100))) | (
+            steps.max(axis=1) < 1e-9
+        )
+        done |= turn == most_steps - 1
+        for i in np.flatnonzero(done & (value > best.value)):
+            best = Peak(
+                x[i].copy(),
+                float(value[i]),
+                hessian[i],
+                held[i],
+                bool(usable[i] and promise[i] < 1e-2),
+            )
+        leader = value.argmax()
+        settled = (values.min(axis=1) > 0) & (promise < 0.5)
+        twin = (np.abs(x - x[leader]) < spread[leader]).all(axis=1) & (np.arange(len(x)) != leader)
+        going = ~(done | twin | (settled & (value + _HOPELESS < max(value[leader], best.value))))
+        if not going.any():
+            break
+        x, value, steps = x[going], value[going], steps[going]
+    return best
+
+
+def derivatives(
+    function: Callable[[Floats], Floats], x: Floats, steps: Floats, lower: Floats, upper: Floats
+) -> tuple[Floats, Floats]:
+    """Return the gradient and Hessian at each row, by central differences that stay in bounds."""
+    count, size = x.shape
+    stencil, first, second = _stencil(size)
+    centre = np.clip(x, lower + steps, upper - steps)
+    heights = function((centre[:, None] + stencil * steps[:, None]).reshape(-1, size)).reshape(
+        count, -1
+    )
+    half = len(stencil) // 2
+    ahead, behind = heights[:, :half], heights[:, half:-1]
+    with np.errstate(invalid="ignore"):
+        bend = ahead + behind - 2 * heights[:, -1:]
+        hessian = bend[:, :size, None] * np.eye(size)
+        mixed = (bend[:, size:] - bend[:, first] - bend[:, second]) / 2
+        hessian[:, first, second] = hessian[:, second, first] = mixed
+        hessian /= steps[:, None] * steps[..., None]
+        slope = (ahead - behind)[:, :size] / (2 * steps)
+        return slope + np.einsum("nij,nj->ni", hessian, x - centre), hessian
+
+
+@functools.cache
+def _stencil(size: int) -> tuple[Floats, Floats, Floats]:
+    first, second = np.triu_indices(size, 1)
+    axes = np.eye(size)
+    directions = np.concatenate([axes, axes[first] + axes[second]])
+    return np.concatenate([directions, -directions, np.zeros((1, size))]), first, second
