@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from bayesgarch.numerics.lanes import LANES
+from bayesgarch.samplers.adjustment import calibrate_filters
 from bayesgarch.samplers.chains import Chain, IndependenceChain, WalkerChain
 from bayesgarch.samplers.moves import walkers_at
 from bayesgarch.samplers.target import Target
@@ -15,7 +16,6 @@ _WALKERS = 2 * LANES
 _LEAST_EFFICIENCY = 0.25
 # Proposals are cheap, so each draw gets enough of them to be nearly independent of the last.
 _EFFECTIVE_PROPOSALS = 1.2
-_MOST_BINS, _AIMED_NOISE = 8 * LANES, 0.6
 _LONGEST_RUN = 600
 
 
@@ -35,7 +35,9 @@ def default_chains(
                 )
                 for g in own
             ]
-    bins = _bins(target, warm, rng) if target.model.path_dependent else 0
+    bins = 0
+    if target.model.path_dependent:
+        bins, target.adjustment = calibrate_filters(target, warm.walkers, rng)
     run = int(np.clip(warm.memory, max(bins, 2), _LONGEST_RUN))
     population = warm.walkers.x
     return [
@@ -56,17 +58,3 @@ def _efficiency(target: Target, warm: Warm, rng: np.random.Generator) -> float:
     by_proposals = (weights**2).sum() / weights.sum()
     by_walkers = np.exp(np.minimum(warm.walkers.log_weight() - top, 50)).mean()
     return float(weights.mean() / max(by_proposals, by_walkers))
-
-
-def _bins(target: Target, warm: Warm, rng: np.random.Generator) -> int:
-    """Choose a particle filter just fine enough that its noise seldom holds a walker back."""
-    theta = rng.choice(warm.walkers.theta, 48, replace=False)
-    first, second = (
-        target.model.integrate_regimes(theta, target.data, rng, bins=LANES).log_likelihood
-        for _ in range(2)
-    )
-    noise = np.sqrt(np.mean((first - second) ** 2) / 2)
-    # The noise falls about as fast as the number of bins grows.
-    return int(
-        np.clip(np.nan_to_num(np.ceil(noise / _AIMED_NOISE), nan=8) * LANES, LANES, _MOST_BINS)
-    )

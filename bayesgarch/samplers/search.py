@@ -40,7 +40,7 @@ def search_modes(
     for _ in range(regimes - 1):
         modes = _distinct(target, modes, spread)
         parents = np.array([mode.x for mode in modes[:4]])
-        starts = _dispersed(target, rng, 8 * regimes)
+        starts = _dispersed(target, rng, 6 * regimes)
         for start in starts:
             renewed = target.blocks[1 + rng.integers(regimes)]
             kept = np.setdiff1d(np.arange(start.size), renewed)

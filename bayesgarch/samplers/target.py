@@ -1,6 +1,7 @@
 """The posterior as samplers see it."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,8 @@ class Target:
         self.model, self.prior, self.history = model, prior, history
         self.space = ParameterSpace(model, prior, history)
         self.data = observations(history, self.space.scale)
+        #: Added to an approximate log-likelihood, as a function of `theta`, to bring it nearer.
+        self.adjustment: Callable[[Floats], Floats] | None = None
 
     @property
     def days(self) -> int:
@@ -58,6 +61,8 @@ class Target:
         log_likelihood = np.full(len(x), -math.inf)
         rows = theta[inside].astype(np.float32 if rough else np.float64, copy=False)
         log_likelihood[inside] = self.model.fast_log_likelihood(rows, self.data)
+        if self.adjustment is not None and inside.any():
+            log_likelihood[inside] += self.adjustment(theta[inside])
         return Evaluation(theta, log_prior, log_likelihood)
 
     def log_density(self, x: Floats) -> Floats:

@@ -66,7 +66,7 @@ def effort_for(target: Target) -> Effort:
     if regimes == 1:
         return Effort(islands=1, peaks=0, walkers=1024, moves=1, rounds=3, components=6)
     extra = regimes - 1
-    return Effort(2, 2 + 2 * extra, 512, 3 * extra, 2 + 3 * extra, 4 + 4 * extra)
+    return Effort(2, 2 + 2 * extra, 512, 3 * extra, 2 + 2 * extra, 4 + 4 * extra)
 
 
 def warm_up(target: Target, seed: int, cores: int | None, tick: Callable[[], None]) -> Warm:

@@ -1,0 +1,56 @@
+"""Fitting a path-dependent model's two filters to the posterior at hand.
+
+The particle filter must be fine enough that its noise seldom holds a walker back. The collapsed
+filter errs mostly on a few crash days, and smoothly in the parameters, so a regression can learn
+its error. Both choices affect only speed.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bayesgarch.numerics.arrays import Floats
+from bayesgarch.numerics.lanes import LANES
+from bayesgarch.samplers.moves import Walkers
+from bayesgarch.samplers.target import Target
+
+_MOST_BINS, _AIMED_NOISE, _TOLERATED_ERROR = 8 * LANES, 0.5, 0.3
+_PROBES = 48
+
+
+def calibrate_filters(
+    target: Target, walkers: Walkers, rng: np.random.Generator
+) -> tuple[int, Callable[[Floats], Floats] | None]:
+    """Return the particle filter's bins, and an adjustment if the collapsed filter needs one."""
+
+    def errors(some: Walkers, bins: int) -> Floats:
+        run = target.model.integrate_regimes(some.theta, target.data, rng, bins=bins)
+        return np.clip(run.log_likelihood - some.log_likelihood, -20, 20)
+
+    probes, bins = walkers.rows(rng.choice(len(walkers.x), _PROBES, replace=False)), LANES
+    while True:
+        first, second = errors(probes, bins), errors(probes, bins)
+        noise = np.sqrt(np.mean((first - second) ** 2) / 2)
+        if noise <= _AIMED_NOISE or bins == _MOST_BINS:
+            break
+        # The noise falls at least as fast as the number of bins grows.
+        bins = min(max(bins + LANES, int(bins * noise / _AIMED_NOISE) // LANES * LANES), _MOST_BINS)
+    if np.cov(first, second)[0, 1] < _TOLERATED_ERROR**2:
+        return bins, None
+    return bins, _regression(target, walkers.theta, errors(walkers, bins))
+
+
+def _regression(target: Target, theta: Floats, errors: Floats) -> Callable[[Floats], Floats]:
+    """Fit a ridge regression on the ordered coordinates and their squares."""
+    space = target.space
+    known = space.coordinates(space.in_order(theta)[0])
+    centre, spread = known.mean(axis=0), known.std(axis=0)
+
+    def features(theta: Floats) -> Floats:
+        z = np.clip((space.coordinates(space.in_order(theta)[0]) - centre) / spread, -4, 4)
+        return np.nan_to_num(np.hstack([z, (z * z - 1) / 4]))
+
+    design = features(theta)
+    gram = np.einsum("ni,nj->ij", design, design) + 4 * np.eye(design.shape[1])
+    slopes = np.linalg.solve(gram, np.einsum("ni,n->i", design, errors - errors.mean()))
+    return lambda theta: errors.mean() + (features(theta) * slopes).sum(axis=1)

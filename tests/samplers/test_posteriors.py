@@ -1,0 +1,137 @@
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayesgarch as bg
+from bayesgarch.errors import ConvergenceWarning
+from bayesgarch.priors import Gamma, Normal, Prior
+from bayesgarch.samplers import auto
+from bayesgarch.samplers.chains import IndependenceChain
+from tests.support import benchmark_returns, quietly, switching_fit
+
+# NumPyro's NUTS with an effective sample size of 6,500, printed to four decimals.
+MEAN = np.array([0.0379, -0.0602, 0.0236, 0.0037, 0.1789, 0.8882])
+SD = np.array([0.0191, 0.0239, 0.0042, 0.0036, 0.0226, 0.0115])
+
+
+@pytest.mark.parametrize("sampler", ["auto", "gibbs", "walkers"])
+def test_one_regime_reference_posterior(sampler, monkeypatch):
+    if sampler == "walkers":
+        monkeypatch.setattr(auto, "_LEAST_EFFICIENCY", 1.0)
+    sampler = sampler.replace("walkers", "auto")
+    table = bg.fit(
+        bg.GJR(),
+        benchmark_returns(),
+        kind="simple",
+        prior=bg.priors.flat(),
+        sampler=sampler,
+        seed=1,
+    ).summary()
+    error = SD * np.sqrt(1 / 6500 + 1 / table["ess_bulk"])
+    assert (abs(table["mean"] - MEAN) < 4 * error + 5e-5).all()
+    assert (abs(table["sd"] - SD) < 4 * error + 5e-5).all()
+
+
+def test_two_regime_reference_posterior():
+    mean = [
+        0.158,
+        -0.665,
+        -0.073,
+        -0.257,
+        0.0054,
+        0.144,
+        0.0041,
+        0.026,
+        0.246,
+        0.053,
+        0.853,
+        0.931,
+        0.908,
+        0.621,
+    ]
+    sd = [
+        0.025,
+        0.196,
+        0.030,
+        0.085,
+        0.0041,
+        0.038,
+        0.0042,
+        0.025,
+        0.051,
+        0.046,
+        0.028,
+        0.038,
+        0.024,
+        0.097,
+    ]
+    table = switching_fit().summary().drop(["transition[1, 2]", "transition[2, 1]"])
+    assert (abs(table["mean"] - mean) < 0.25 * np.array(sd)).all()
+    assert not switching_fit().warnings
+
+
+@pytest.mark.parametrize("sampler", ["auto", "gibbs"])
+@pytest.mark.parametrize("series", ["300 days", "dem2gbp", "nikkei"])
+def test_default_settings_converge(sampler, series, request):
+    if series == "300 days":
+        returns = benchmark_returns()[:300]
+    else:
+        returns = pd.read_csv(request.getfixturevalue("market_data") / f"{series}.csv")[
+            "return_pct"
+        ]
+    table = bg.fit(bg.GJR(), returns, sampler=sampler, seed=1).summary()
+    assert table["r_hat"].max() <= 1.01
+    assert table["ess_bulk"].min() >= 400
+
+
+def test_recomputed_bayesgarch_posterior(market_data):
+    returns = pd.read_csv(market_data / "dem2gbp.csv")["return_pct"][:750]
+    wide = dict.fromkeys(["omega", "alpha", "beta"], Normal(0, 1000**0.5))
+    prior = Prior(wide | {"nu": Gamma(1, 0.01, shift=2)}, stationary=False)
+    model = bg.GARCH(mean="zero", dist="t", start="omega")
+    table = bg.fit(model, returns, prior=prior, draws=5000, seed=1).summary()
+    sd, rounding = np.array([0.0142, 0.0687, 0.0814, 1.61]), np.array([5e-5, 5e-5, 5e-5, 5e-3])
+    error = sd * np.sqrt(1 / 57_000 + 1 / table["ess_bulk"])
+    assert (abs(table["mean"] - [0.0354, 0.2430, 0.6818, 6.02]) < 4 * error + rounding).all()
+
+
+@pytest.mark.parametrize(
+    "model", [bg.GJR(), bg.MarkovSwitching(bg.GJR(), 2)], ids=lambda m: m.label
+)
+@pytest.mark.parametrize("sampler", ["auto", "gibbs"])
+def test_same_seed_gives_the_same_draws_on_any_number_of_cores(model, sampler):
+    settings = {"sampler": sampler, "draws": 40, "tune": 10, "chains": 3}
+    one, three = (
+        quietly(bg.fit, model, benchmark_returns()[:80], cores=n, seed=0, **settings)
+        for n in (1, 3)
+    )
+    np.testing.assert_array_equal(one._theta, three._theta)
+    np.testing.assert_array_equal(one._paths, three._paths)
+    assert len({chain.tobytes() for chain in one.draws["beta"]}) == 3
+
+
+@pytest.mark.parametrize("cores", [1, 2])
+def test_interrupt_keeps_the_draws_so_far(cores, monkeypatch):
+    settings = {"draws": 20_000, "chains": 2, "cores": cores, "seed": 1}
+    whole = bg.fit(bg.GJR(), benchmark_returns(), **settings)
+    advance, calls = IndependenceChain.advance, iter(range(100))
+
+    def interrupted(self, steps, *, tuning=False):
+        if next(calls) == 7:
+            raise KeyboardInterrupt
+        return advance(self, steps, tuning=tuning)
+
+    monkeypatch.setattr(IndependenceChain, "advance", interrupted)
+    with pytest.warns(ConvergenceWarning, match="interrupted, so each chain has 8,192 of 20,000"):
+        part = bg.fit(bg.GJR(), benchmark_returns(), **settings)
+    np.testing.assert_array_equal(part.draws["beta"], whole.draws["beta"][:, :8192])
+
+
+def test_progress_bar_shows_in_notebooks_and_not_in_pipes(capsys, monkeypatch):
+    bg.fit(bg.GJR(), benchmark_returns()[:400], seed=1)
+    assert capsys.readouterr() == ("", "")
+    monkeypatch.setitem(sys.modules, "ipykernel", object())
+    bg.fit(bg.GJR(), benchmark_returns()[:400], seed=1)
+    assert "Sampling" in capsys.readouterr().err
