@@ -16,7 +16,8 @@ _WALKERS = 2 * LANES
 _LEAST_EFFICIENCY = 0.25
 # Proposals are cheap, so each draw gets enough of them to be nearly independent of the last.
 _EFFECTIVE_PROPOSALS = 1.2
-_LONGEST_RUN = 600
+# A particle filter costs as much as dozens of moves, so a run before one is never very short.
+_SHORTEST_CORRECTED_RUN, _LONGEST_RUN = 20, 600
 
 
 def default_chains(
@@ -38,7 +39,7 @@ def default_chains(
     bins = 0
     if target.model.path_dependent:
         bins, target.adjustment = calibrate_filters(target, warm.walkers, rng)
-    run = int(np.clip(warm.memory, max(bins, 2), _LONGEST_RUN))
+    run = int(np.clip(warm.memory, _SHORTEST_CORRECTED_RUN if bins else 2, _LONGEST_RUN))
     population = warm.walkers.x
     return [
         WalkerChain(

@@ -1,0 +1,74 @@
+"""The rival sampler: NumPyro's NUTS with a dense mass matrix, on our default priors."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+
+from bayesgarch.numerics.mixing import mixing
+from benchmarks.measure import benchmark_returns, cpu_time
+
+_CHAINS, _WARMUP, _DRAWS = 2, 500, 2000
+
+
+def _model(name: str, returns: Any) -> dict[str, Any]:
+    import jax
+    import jax.numpy as jnp
+    import numpyro
+    from numpyro import distributions as dist
+
+    mu = numpyro.sample("mu", dist.Normal(0, 0.25))
+    rho = numpyro.sample("rho", dist.Normal(0, 0.2))
+    shocks = returns[1:] - mu - rho * returns[:-1]
+    if name == "EGARCH":
+        omega = numpyro.sample("omega", dist.Normal(0, 0.2))
+        alpha = numpyro.sample("alpha", dist.Normal(0.15, 0.3))
+        gamma = numpyro.sample("gamma", dist.Normal(0, 0.2))
+        beta = numpyro.sample("beta", dist.Uniform(0, 1))
+
+        def step(level: Any, u: Any) -> Any:
+            z = u * jnp.exp(-level / 2)
+            return omega + alpha * (
+                abs(z) - math.sqrt(2 / math.pi)
+            ) + gamma * z + beta * level, level
+
+        sd = jnp.exp(jax.lax.scan(step, 0.0, shocks)[1] / 2)
+    else:
+        omega = numpyro.sample("omega", dist.LogNormal(math.log(0.03), 1.5))
+        alpha, half_gamma, beta, _ = numpyro.sample("shares", dist.Dirichlet(jnp.ones(4)))
+        news = omega + (alpha + 2 * half_gamma * (shocks < 0)) * shocks**2
+        sd = jnp.sqrt(jax.lax.scan(lambda h, x: (x + beta * h, h), 1.0, news)[1])
+    law = dist.Normal(0, sd)
+    if name == "GJR-t":
+        nu = 2 + numpyro.sample("nu", dist.Gamma(1.5, 0.1))
+        law = dist.StudentT(nu, 0, sd * jnp.sqrt(1 - 2 / nu))
+    return numpyro.sample("shocks", law, obs=shocks)
+
+
+@functools.cache
+def nuts_rate(name: str) -> float:
+    """Return the smallest bulk ESS per CPU second, counting warm-up but not compilation."""
+    import jax
+    from numpyro.infer import NUTS, init_to_value
+
+    jax.config.update("jax_enable_x64", True)
+    returns = benchmark_returns().to_numpy()
+    arguments = (name, returns / returns.std())
+    start = {"mu": 0, "rho": 0, "omega": 0.02, "alpha": 0.1, "gamma": 0, "beta": 0.9, "nu": 6}
+    values = {key: float(value) for key, value in start.items()}
+    values["shares"] = np.array([0.05, 0.05, 0.85, 0.05])  # type: ignore[assignment]
+    kernel = NUTS(_model, dense_mass=True, init_strategy=init_to_value(values=values))
+    states = [kernel.init(jax.random.key(i), _WARMUP, None, arguments, {}) for i in range(_CHAINS)]
+
+    def chain(state: Any) -> Any:
+        def draw(state: Any, _: Any) -> Any:
+            state = kernel.sample(state, arguments, {})
+            return state, state.z
+
+        return jax.lax.scan(draw, state, length=_WARMUP + _DRAWS)[1]
+
+    compiled = jax.jit(chain).lower(states[0]).compile()
+    seconds, chains = cpu_time(lambda: [jax.block_until_ready(compiled(s)) for s in states])
+    draws = np.array([np.column_stack(list(each.values()))[_WARMUP:] for each in chains])
+    return min(mixing(column).ess_bulk for column in np.moveaxis(draws, 2, 0)) / seconds

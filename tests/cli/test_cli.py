@@ -1,0 +1,87 @@
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+import bayesgarch as bg
+from bayesgarch.cli import main
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    bg.datasets.sp500()["2012":"2014-01-15"].rename("close").to_csv("prices.csv")
+    pd.DataFrame({"strike": [1800, 1900], "type": "call", "expiry": "2014-03-21"}).to_csv(
+        "chain.csv", index=False
+    )
+
+    def run(line, *more):
+        with pytest.raises(SystemExit) as stop:
+            main([*line.split(), *map(str, more)])
+        return stop.value.code, *capsys.readouterr()
+
+    return run
+
+
+def test_fit_price_and_compare_equal_the_library(run, tmp_path):
+    assert run("fit prices.csv --last 400 --seed 1 --report fit.html")[0] == 0
+    fit = bg.fit(bg.GJR(), prices=bg.read_prices("prices.csv")[-401:], seed=1)
+    assert bg.load("fit.nc").params == fit.params
+    assert "fit-2.nc" in run("fit prices.csv --last 400 --seed 1 --model garch")[1]
+    assert (
+        run(
+            "price fit.nc chain.csv --rate 0.01 --dividend 2014-02-03=5 --seed 1 "
+            "--csv out.csv --report out.html"
+        )[0]
+        == 0
+    )
+    table = bg.price(
+        fit, bg.read_options("chain.csv"), rate=0.01, dividends={"2014-02-03": 5}, seed=1
+    )
+    assert pd.read_csv("out.csv")["price"].tolist() == pytest.approx(table["price"].tolist())
+    code, out, _ = run("compare fit.nc fit-2.nc --csv models.csv")
+    assert (code, "best" in out) == (0, True)
+    assert pd.read_csv("models.csv")["probability"].sum() == pytest.approx(1)
+    assert {"fit.html", "out.html"} <= {path.name for path in tmp_path.iterdir()}
+
+
+def test_demo_compares_and_prices_both_models(run, tmp_path):
+    assert run("demo --out shown")[0] == 0
+    assert pd.read_csv("shown/prices.csv")["model"].unique().tolist() == ["GJR", "GJR, 2 regimes"]
+    page = (tmp_path / "shown/report.html").read_text(encoding="utf-8")
+    assert page.count("the chains converged") == 2
+    assert "Evidence" in page
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("fit absent.csv", "absent.csv"),
+        ("fit prices.csv --last 5", "too short"),
+        ("fit prices.csv --model grj", "Did you mean 'gjr'"),
+        ("fit prices.csv --out prices.csv", "would replace"),
+        ("fit prices.csv --out nowhere/fit.nc", "folder that exists"),
+        ("price prices.csv chain.csv --rate 0.01", "not a saved fit"),
+    ],
+)
+def test_bad_input_ends_in_one_line(run, line, message):
+    code, _, error = run(line)
+    assert code == 1
+    assert error.startswith("Error: ")
+    assert message in error
+    assert error.count("\n") == 1
+
+
+def test_warnings_are_plain_lines(run):
+    code, _, error = run("fit prices.csv --last 100 --seed 1")
+    assert code == 0
+    assert error.startswith("Warning: The sample is short")
+
+
+def test_help_does_not_load_the_numerics():
+    code = "import sys, bayesgarch.cli; print({'numba', 'pandas', 'arviz'} & set(sys.modules))"
+    assert (
+        subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
+        == "set()\n"
+    )

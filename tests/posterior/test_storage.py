@@ -1,0 +1,97 @@
+import json
+import os
+import subprocess
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import bayesgarch as bg
+from bayesgarch.errors import FitFileError
+from tests.support import gjr_fit
+
+pytestmark = pytest.mark.arviz
+CHAIN = {"strike": [95, 100, 105], "type": "put", "steps": 30}
+
+
+def prices(fit):
+    return bg.price(fit, CHAIN, spot=100, rate=0.02, paths=4096, seed=1)["price"].tolist()
+
+
+@pytest.fixture
+def saved(tmp_path):
+    gjr_fit().save(tmp_path / "fit.nc")
+    return tmp_path / "fit.nc"
+
+
+def test_everything_comes_back(saved):
+    fit, loaded = gjr_fit(), bg.load(saved)
+    assert (loaded.model, loaded.prior, loaded._origin) == (fit.model, fit.prior, fit._origin)
+    pd.testing.assert_series_equal(loaded.returns, fit.returns)
+    assert prices(loaded) == prices(fit)
+    # No handle is left open, so a loaded fit can replace its own file.
+    loaded.save(saved)
+    assert bg.load(saved)._history.last_price == fit._history.last_price
+
+
+def test_a_fit_prices_identically_under_the_other_arviz(saved, tmp_path):
+    other = os.environ.get("BAYESGARCH_OTHER_PYTHON")
+    if not other:
+        pytest.skip("BAYESGARCH_OTHER_PYTHON is not set")
+    code = (
+        f"import arviz, bayesgarch as bg; arviz.from_netcdf({str(saved)!r}); "
+        f"fit = bg.load({str(saved)!r}); fit.save({str(tmp_path / 'back.nc')!r}); "
+        f"print(bg.price(fit, {CHAIN}, spot=100, rate=0.02, paths=4096, seed=1)['price'].tolist())"
+    )
+    theirs = subprocess.run([other, "-c", code], capture_output=True, text=True, check=True).stdout
+    assert json.loads(theirs) == pytest.approx(prices(gjr_fit()), rel=1e-12)
+    assert prices(bg.load(tmp_path / "back.nc")) == prices(gjr_fit())
+
+
+@pytest.mark.parametrize("name", ["gjr", "switching", "realized_ml"])
+def test_files_of_released_formats_open_whole(name, saved_fits):
+    expected = json.loads((saved_fits / "expected.json").read_text())[f"format1_{name}"]
+    fit = bg.load(saved_fits / f"format1_{name}.nc")
+    assert repr(fit.model) == expected["model"]
+    assert fit.summary()["mean"].to_dict() == pytest.approx(expected["means"])
+    assert fit.volatility()["mean"].iloc[-1] == pytest.approx(expected["last_volatility"])
+    assert (len(fit.returns), len(fit.warnings)) == (expected["returns"], expected["warnings"])
+
+
+def test_a_failed_save_leaves_the_old_file_whole(saved, monkeypatch):
+    before = saved.read_bytes()
+
+    def full_disk(self, path, **_):
+        path.write_bytes(b"half a file")
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr(xr.DataTree, "to_netcdf", full_disk)
+    with pytest.raises(OSError, match="No space"):
+        gjr_fit().save(saved)
+    assert saved.read_bytes() == before
+    assert list(saved.parent.iterdir()) == [saved]
+
+
+def test_damaged_foreign_and_future_files_are_named(saved, tmp_path):
+    content, broken = saved.read_bytes(), tmp_path / "broken.nc"
+    value = gjr_fit().draws["beta"][1, 100].tobytes()
+    for data, message in [
+        (b"", "not a saved fit"),
+        (b"date,close\n", "not a saved fit"),
+        (content[: len(content) // 2], "damaged or cut short"),
+        (content.replace(value, np.float64(0.5).tobytes()), "checksum"),
+    ]:
+        broken.write_bytes(data)
+        with pytest.raises(FitFileError, match=message):
+            bg.load(broken)
+    with pytest.raises(FitFileError, match="No such file"):
+        bg.load(tmp_path / "absent.nc")
+    xr.Dataset({"x": 1}).to_netcdf(tmp_path / "other.nc", engine="h5netcdf")
+    with pytest.raises(FitFileError, match="not a fit saved by bayesgarch"):
+        bg.load(tmp_path / "other.nc")
+    with h5py.File(saved, "r+") as file:
+        file.attrs["bayesgarch_format"] = 99
+    with pytest.raises(FitFileError, match="Upgrade"):
+        bg.load(saved)

@@ -1,0 +1,97 @@
+import base64
+import csv
+import re
+from html.parser import HTMLParser
+
+import pandas as pd
+import pytest
+
+import bayesgarch as bg
+from tests.support import GJR_PARAMS, benchmark_returns, gjr_fit, quietly, switching_fit
+
+MARKUP = '<script>alert("x")</script> $\\frac$'
+CHAIN = pd.DataFrame({"strike": range(1700, 2001, 50), "type": "put", "expiry": "2014-03-21"})
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.links, self.text = [], [], ""
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append(tag)
+        self.links += [value for name, value in attrs if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def priced(fit, options=CHAIN):
+    return bg.price(fit, options, rate=0.01, paths=8192, seed=1)
+
+
+def test_report_is_self_contained_and_shows_the_numbers(tmp_path):
+    table = priced(
+        gjr_fit(), CHAIN.assign(bid=lambda t: (t["strike"] - 1650) / 3, ask=lambda t: t["bid"] + 2)
+    )
+    bg.write_report(gjr_fit(), tmp_path / "report.html", table=table)
+    page = Page(tmp_path / "report.html")
+    assert all(link.startswith("data:") for link in page.links)
+    assert page.tags.count("img") == 4
+    rmse = (table["error"] ** 2).mean() ** 0.5
+    for expected in (
+        "the chains converged",
+        f"{table['price'][3]:.2f}",
+        f"{rmse:.2f}",
+        "XNYS",
+        "Normal(mean=0, sd=0.3)",
+    ):
+        assert expected in page.text
+    bg.write_csv(table, tmp_path / "table.csv")
+    (download,) = (link for link in page.links if link.startswith("data:text/csv"))
+    assert base64.b64decode(download.partition(",")[2]) == (tmp_path / "table.csv").read_bytes()
+    assert pd.read_csv(tmp_path / "table.csv", float_precision="round_trip")["price"].equals(
+        table["price"]
+    )
+
+
+def test_regimes_and_evidence_are_reported(tmp_path):
+    fits = {"one": gjr_fit(), "two": switching_fit()}
+    comparison = bg.compare({"one": gjr_fit()})
+    bg.write_report(fits, tmp_path / "report.html", comparison=comparison)
+    text = Page(tmp_path / "report.html").text
+    assert f"{comparison['log_marginal_likelihood'].iloc[0]:,.2f}" in text
+    assert f"{switching_fit().regime_durations().loc[1, 'median']:.1f}" in text
+
+
+def test_every_warning_is_reported_even_when_silenced(tmp_path):
+    fit = quietly(bg.fit, bg.GJR(), benchmark_returns()[-100:], draws=20, seed=1)
+    table = quietly(bg.price, fit, CHAIN, spot=1848, rate=0.3, paths=1024, seed=1)
+    bg.write_report(fit, tmp_path / "report.html", table=table)
+    text = Page(tmp_path / "report.html").text
+    assert all(
+        words in text for words in ("have not converged", "sample is short", "like a percentage")
+    )
+
+
+def test_users_text_stays_text(tmp_path):
+    fit = bg.fix(
+        bg.GJR(), GJR_PARAMS, prices=bg.datasets.sp500()["2013":"2014-01-15"].rename(MARKUP)
+    )
+    table = priced(fit, CHAIN.assign(root=MARKUP))
+    bg.write_report({MARKUP: fit}, tmp_path / "report.html", table={MARKUP: table}, title=MARKUP)
+    page = Page(tmp_path / "report.html")
+    assert "script" not in page.tags
+    assert len(re.findall(re.escape(MARKUP), page.text)) > len(CHAIN)
+
+
+@pytest.mark.parametrize("text", ["=1+1", "+cmd", "-2+3", "@SUM(A1)", "\t=1", " =1", "\r=1"])
+def test_formulas_stay_text_in_cells_headings_and_the_index(text, tmp_path):
+    table = pd.DataFrame({text: [text], "n": [-1.5]}, index=pd.Index([text], name="model"))
+    bg.write_csv(table.astype({text: "category"}), tmp_path / "table.csv")
+    with (tmp_path / "table.csv").open(newline="") as file:
+        assert list(csv.reader(file)) == [
+            ["model", f"'{text}", "n"],
+            [f"'{text}", f"'{text}", "-1.5"],
+        ]

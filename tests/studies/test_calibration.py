@@ -1,0 +1,64 @@
+"""Simulation-based calibration (Talts et al. 2018) of the whole default sampler, warm-up included.
+
+Parameters come from the default prior and returns from the model. The rank of the truth among the
+posterior draws must then be uniform. The first variance is held at one, because a start that
+depends on the data cannot be simulated.
+"""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import bayesgarch as bg
+from bayesgarch.data.history import History
+from bayesgarch.fitting.posterior import default_lengths, sample_posterior
+from bayesgarch.models.paths import draw_noise, simulate
+from bayesgarch.numerics.random import stream
+from bayesgarch.priors import Prior
+from bayesgarch.samplers.driver import Settings
+from bayesgarch.samplers.target import Target
+from tests.support import quietly
+
+REPLICATIONS, DAYS, KEPT, BINS = 200, 250, 63, 8
+
+
+def ranks(model, replication):
+    rng = stream(replication, model.regimes)
+    target = Target(model, Prior(), History(np.zeros(1), None, "log", "percent", 1.0))
+    truth = target.space.in_order(target.space.sample(rng, 1))[0]
+    states, noise = model.first_states(truth, target.data, rng), draw_noise(model, rng, 1, DAYS)
+    paths = simulate(model, truth, states, target.data.setting, noise)
+    history = History(np.append(0.0, paths.returns), None, "log", "percent", 1.0)
+    settings = Settings(
+        replication, draws=128, tune=default_lengths(model, "auto")[1], chains=2, cores=1
+    )
+    fit = quietly(sample_posterior, model, Prior(), history, settings)
+    # Every fourth draw: with regimes, that is the last of each walker.
+    kept = slice(3, 4 * KEPT, 4)
+    pairs = {name: (fit._theta[kept, i], truth[0, i]) for name, i in model.layout.labels.items()}
+    if model.regimes > 1:
+        drawn = fit.regime_paths().to_numpy().reshape(-1, DAYS)[kept] - 1
+        pairs["days in regime 2"] = drawn.sum(axis=1), paths.regime.sum()
+        pairs["last regime"] = drawn[:, -1], paths.regime[-1, 0]
+    return {
+        name: (draws < true).sum() + rng.integers((draws == true).sum() + 1)
+        for name, (draws, true) in pairs.items()
+    }
+
+
+@pytest.mark.study
+@pytest.mark.parametrize(
+    "model", [bg.GJR(), bg.MarkovSwitching(bg.GJR(), 2)], ids=lambda m: m.label
+)
+def test_ranks_are_uniform(model):
+    results = [ranks(model, replication) for replication in range(REPLICATIONS)]
+    p_values, covered = {}, []
+    for name in results[0]:
+        values = np.array([each[name] for each in results])
+        p_values[name] = stats.chisquare(
+            np.bincount(values * BINS // (KEPT + 1), minlength=BINS)
+        ).pvalue
+        covered.append(np.mean((values >= 4) & (values < 60)))
+    print(f"\n{model.label}: central 87.5% intervals cover {np.mean(covered):.1%}")
+    print({name: round(float(p), 3) for name, p in p_values.items()})
+    assert min(p_values.values()) > 0.01 / len(p_values)
