@@ -13,6 +13,7 @@ from bayesgarch._version import __version__
 
 if TYPE_CHECKING:
     from bayesgarch import datasets as datasets
+    from bayesgarch import diagnostics as diagnostics
     from bayesgarch import errors as errors
     from bayesgarch import plots as plots
     from bayesgarch import pricing as pricing
@@ -28,6 +29,10 @@ if TYPE_CHECKING:
     from bayesgarch.fitting.posterior import fit as fit
     from bayesgarch.fitting.prior_studies import prior_sensitivity as prior_sensitivity
     from bayesgarch.fitting.prior_studies import subsample_prior as subsample_prior
+    from bayesgarch.forecasting.dynamics import news_impact as news_impact
+    from bayesgarch.forecasting.dynamics import persistence as persistence
+    from bayesgarch.forecasting.front import forecast as forecast
+    from bayesgarch.forecasting.simulation import simulate as simulate
     from bayesgarch.models import APARCH as APARCH
     from bayesgarch.models import ARCH as ARCH
     from bayesgarch.models import EGARCH as EGARCH
@@ -52,7 +57,7 @@ if TYPE_CHECKING:
     from bayesgarch.report.page import write_report as write_report
 
 # Imported on first use, so that `bayesgarch --help` does not wait for numba and pandas.
-_SUBPACKAGES = ("datasets", "errors", "plots", "pricing", "priors")
+_SUBPACKAGES = ("datasets", "diagnostics", "errors", "plots", "pricing", "priors")
 _NAMES_BY_MODULE = {
     "data.readers": ("read_options", "read_prices", "read_returns"),
     "diagnostics.comparison": ("compare",),
@@ -61,6 +66,9 @@ _NAMES_BY_MODULE = {
     "fitting.maximum": ("fit_ml",),
     "fitting.posterior": ("fit",),
     "fitting.prior_studies": ("prior_sensitivity", "subsample_prior"),
+    "forecasting.dynamics": ("news_impact", "persistence"),
+    "forecasting.front": ("forecast",),
+    "forecasting.simulation": ("simulate",),
     "models": (
         "APARCH",
         "ARCH",

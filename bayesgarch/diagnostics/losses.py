@@ -169,7 +169,7 @@ def _losses(forecast: pd.Series, proxy: pd.Series, units: str) -> pd.DataFrame:
 
 
 def _variances_and_squared_shocks(name: object, fit: Fit) -> pd.DataFrame:
-    if fit.model.regimes > 1:
+    if fit.model.hidden_states > 1:
         raise InputError(
             f"{name!r} has regimes, which are inferred with hindsight, so its fitted variance is "
             "no forecast. Pass the squared volatility of bg.forecast for each day, or use "

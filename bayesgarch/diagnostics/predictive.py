@@ -10,7 +10,9 @@ from scipy.special import logsumexp
 
 from bayesgarch._checks import check_count, check_level
 from bayesgarch.errors import DataError, InputError
-from bayesgarch.models.parts import observations
+from bayesgarch.models.base import Model
+from bayesgarch.models.filtering import filter_days
+from bayesgarch.models.parts import Observations, observations
 from bayesgarch.models.paths import draw_noise, simulate
 from bayesgarch.numerics.arrays import Floats
 from bayesgarch.numerics.random import resolve_seed, stream
@@ -102,19 +104,26 @@ def replicate(
 
 
 def log_score(
-    fit: Fit, returns: Any = None, *, prices: Any = None, draws: int = 1000, seed: int | None = None
+    fit: Fit,
+    returns: Any = None,
+    *,
+    prices: Any = None,
+    realized: Any = None,
+    draws: int = 1000,
+    seed: int | None = None,
 ) -> pd.Series:
     """Return the log predictive density of each day that the parameters have not seen.
 
     The score is ln of the mean over draws of p(r_t | earlier returns, parameters), with regimes
     integrated out. Larger is better. It is a density of returns in the fit's units: in decimals
-    it is higher by ln 100 a day than in percent.
+    it is higher by ln 100 a day than in percent. The density of a realized measure is left out,
+    so that all models can be compared.
 
     Parameters
     ----------
     fit
         The draws, which are not estimated again.
-    returns, prices
+    returns, prices, realized
         The new days, as for `Fit.update`. Without them, the days that `update` has added.
     draws
         The most draws to average over.
@@ -132,8 +141,8 @@ def log_score(
     """
     seen = check_fit(fit)._origin.returns
     count = min(check_count("draws", draws), len(fit._theta))
-    if returns is not None or prices is not None:
-        seen, fit = len(fit._history), fit.update(returns, prices=prices)
+    if any(each is not None for each in (returns, prices, realized)):
+        seen, fit = len(fit._history), fit.update(returns, prices=prices, realized=realized)
     new = len(fit._history) - seen
     if new <= 0:
         raise DataError("There are no new days to score. Pass returns or prices after the fit's.")
@@ -141,11 +150,22 @@ def log_score(
         count *= math.ceil(_LEAST_FILTERS / count)
     data, rng = observations(fit._history), stream(0 if seed is None else seed)
     sums = [
-        logsumexp(fit.model.daily_log_likelihood(theta, data, rng)[:, -new:], axis=0)
+        logsumexp(_return_log_density(fit.model, theta, data, rng)[:, -new:], axis=0)
         for theta in _in_blocks(fit, count)
     ]
     score = logsumexp(sums, axis=0) - math.log(count)
     return pd.Series(score, index=fit._history.index[seen:], name="log_score")
+
+
+def _return_log_density(
+    model: Model, theta: Floats, data: Observations, rng: np.random.Generator
+) -> Floats:
+    equation = model.equation
+    if not equation.observes_measure:
+        return model.daily_log_likelihood(theta, data, rng)
+    variance, z, joint = filter_days(model, theta, data, None)
+    p, measure = equation.variance_parameters_in(theta.T[..., None], 0), data.measure[model.lags :]
+    return joint - equation.measure_log_density(p, variance, z * np.sqrt(variance), measure)
 
 
 def _in_blocks(fit: Fit, count: int) -> list[Floats]:

@@ -1,0 +1,1 @@
+"""Predictive volatility, Value at Risk, simulation, and what the parameters imply."""
