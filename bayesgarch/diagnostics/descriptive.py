@@ -188,7 +188,7 @@ def arch_lm(data: Any, *, lags: int = 10) -> HypothesisTest:
     lags = check_count("lags", lags)
     shocks = _standardised(_sample(data, lags))
     _varying(shocks**2, "squared values")
-    statistic = het_arch(shocks, nlags=lags)[0]
+    statistic = het_arch(shocks, nlags=lags, result_object=True).lm
     return chi_square_test(f"there is no ARCH effect through lag {lags}", statistic, lags)
 
 
@@ -214,10 +214,11 @@ def dickey_fuller(data: Any, *, lags: int | None = 0, trend: str = "constant") -
     regression = _TRENDS[check_choice("trend", trend, _TRENDS)]
     lags = None if lags is None else check_count("lags", lags, least=0)
     values = _sample(data, (lags or 0) + 2)
-    statistic, p_value, *_ = adfuller(
-        values / values.std(), lags, regression, autolag="AIC" if lags is None else None
+    choice = "AIC" if lags is None else None
+    result = adfuller(values / values.std(), lags, regression, choice, result_object=True)
+    return HypothesisTest(
+        "the series has a unit root", float(result.statistic), float(result.pvalue)
     )
-    return HypothesisTest("the series has a unit root", float(statistic), float(p_value))
 
 
 def _sample(data: Any, lags: int = 1) -> Floats:

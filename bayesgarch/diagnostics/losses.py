@@ -84,6 +84,8 @@ def forecast_losses(forecasts: Any, proxy: Any = None, *, units: str = "auto") -
         # Undated fits differ at the start, where some use a return as a lag.
         shortest = min(map(len, own.values()))
         own = {name: each[-shortest:] for name, each in own.items()}
+        if proxy is not None and np.size(proxy) == len(next(iter(fits.values()))._history):
+            proxy = np.asarray(proxy)[-shortest:]
     series = {
         f"forecasts of {name!r}": own[name]["variance"] if name in own else each
         for name, each in given.items()

@@ -37,7 +37,8 @@ def persistence(fit: Fit, *, level: float = 0.9) -> pd.DataFrame:
 
     Notes
     -----
-    For an equation in ln h or in a power of h, p and the long-run level refer to that quantity.
+    For an equation in ln h or in a power of h, p and the long-run level refer to that quantity. For
+    `DPRBidirectional` they refer to the step before it is rounded to the grid.
 
     Examples
     --------

@@ -97,7 +97,8 @@ class Risk:
         """
         count = min(_SPREAD_DRAWS, len(self.future.theta))
         draws = np.arange(count) * len(self.future.theta) // count
-        size = _power_of_two(np.clip(1.5 * _SPREAD_TAIL / self.probabilities.min(), 2048, 2**15))
+        wanted = min(1.5 * _SPREAD_TAIL / self.probabilities.min(), 16 * _MOST_SHOCKS / self.days)
+        size = _power_of_two(np.clip(wanted, 2048, 2**15))
         rng = stream(self.seed, _SPREAD)
         noises = [self.future.even_noise(rng, size, self.days) for _ in range(2)]
 
@@ -157,14 +158,16 @@ class Risk:
         )
         mean = variance.mean(axis=2)
         own, pooled = [mean, mean.cumsum(axis=0)], [mean, mean.cumsum(axis=0)]
-        cumulated.sort(axis=2)
-        for i, p in enumerate(self.probabilities):
-            quantile = _order_statistic(cumulated, p * size)
-            tail = cumulated[..., : math.ceil(p * size) + 1]
-            own += [-quantile, _linearised(tail, size, p, quantile, 0.0)[1]]
-            quantile = -estimate.value[2 + 2 * i, :, None]
-            tail = cumulated[..., : _longest_run(cumulated, quantile)]
-            pooled += _linearised(tail, size, p, quantile, estimate.sparsity[i, :, None])
+        # Only the lowest returns matter: those below either the draw's own VaR or the pooled one.
+        limits = -estimate.value[2::2, :, None]
+        below = np.count_nonzero(cumulated < limits.max(axis=0)[..., None], axis=2).max()
+        kept = min(size - 1, max(below, math.ceil(size * self.probabilities.max()) + 1))
+        cumulated.partition(kept, axis=2)
+        tails = np.sort(cumulated[..., : kept + 1], axis=2)
+        for p, limit, sparsity in zip(self.probabilities, limits, estimate.sparsity, strict=True):
+            quantile = _order_statistic(tails, p * size)
+            own += [-quantile, _linearised(tails, size, p, quantile, 0.0)[1]]
+            pooled += _linearised(tails, size, p, limit, sparsity[:, None])
         return np.array([own, pooled])
 
 
@@ -189,14 +192,6 @@ def _order_statistic(ordered: Floats, count: float) -> Floats:
     place = min(max(count - 0.5, 0), ordered.shape[-1] - 1.000001)
     below, weight = int(place), place % 1
     return (1 - weight) * ordered[..., below] + weight * ordered[..., below + 1]
-
-
-def _longest_run(ordered: Floats, limits: Floats) -> int:
-    """Return a length that holds every sorted row's values below its limit."""
-    length = 32
-    while length < ordered.shape[-1] and (ordered[..., length] < limits).any():
-        length *= 2
-    return length
 
 
 def _power_of_two(most: float) -> int:

@@ -15,9 +15,10 @@ from bayesgarch.forecasting.dates import schedule
 from bayesgarch.forecasting.future import Future
 from bayesgarch.models.base import Model, check_model
 from bayesgarch.models.parts import observations
-from bayesgarch.models.paths import growth
+from bayesgarch.models.paths import Paths, growth
 from bayesgarch.numerics.arrays import Floats
 from bayesgarch.numerics.random import resolve_seed, stream
+from bayesgarch.posterior.days import SHOCKS
 from bayesgarch.posterior.fit import Fit
 
 _BURN_IN, _MOST_VALUES, _SHOCKS_AT_ONCE = 1000, 50_000_000, 2**19
@@ -95,7 +96,7 @@ def simulate(
         index, future = schedule(history, days, calendar).targets, Future.after(source, shocks)
         draws = rng.integers(len(future.theta), size=count)
     else:
-        if check_choice("shocks", shocks, ("model", "historical")) != "model":
+        if check_choice("shocks", shocks, SHOCKS) != "model":
             raise InputError("Historical shocks come from a Fit's returns. Simulate from a Fit.")
         row = check_model(source).layout.checked_row(params)
         source.check_row(row)
@@ -140,7 +141,7 @@ def _blank_history(
     return History(np.zeros(model.lags), None, kind, units, variance, rate)
 
 
-def _columns(future: Future, paths: Any, last_price: float | None) -> dict[str, Floats]:
+def _columns(future: Future, paths: Paths, last_price: float | None) -> dict[str, Floats]:
     # The engine's own running total would include the days run unseen.
     returns, unit = paths.returns, future.setting.unit
     if future.setting.convexity:
