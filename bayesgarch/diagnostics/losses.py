@@ -40,7 +40,8 @@ def daily_losses(forecast: Any, proxy: Any, *, units: str = "auto") -> pd.DataFr
     >>> bg.diagnostics.daily_losses([1.0, 2.0], [4.0, 1.0])["mse"].tolist()
     [9.0, 1.0]
     """
-    return _losses(*paired({"forecasts": forecast}, proxy, "proxies"), units)
+    forecast, proxy = paired({"forecasts": forecast}, proxy, "proxies")
+    return _losses(forecast, proxy, units)
 
 
 def forecast_losses(forecasts: Any, proxy: Any = None, *, units: str = "auto") -> pd.DataFrame:

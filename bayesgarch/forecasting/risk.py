@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from bayesgarch.errors import InputError
 from bayesgarch.forecasting.future import Future
@@ -27,6 +28,7 @@ _LEAST_BATCHES, _MOST_SHOCKS, _MOST_KEPT = 32, 2**18, 2**27
 _BATCH_DRAWS = 128
 # Draws are compared on two sets of paths, each with about this many beyond the rarest VaR.
 _SPREAD_DRAWS, _SPREAD_TAIL = 256, 20
+_BISECTIONS = 30
 
 
 class Estimate(NamedTuple):
@@ -34,8 +36,6 @@ class Estimate(NamedTuple):
 
     value: Floats
     mcse: Floats
-    #: The slope of the return's quantile function at each VaR, shaped (probability, day).
-    sparsity: Floats
     paths: int
 
 
@@ -79,14 +79,13 @@ class Risk:
             tails[:, number] = cumulated[:, :kept]
 
         in_parallel(batch, range(rounds * groups), self.cores)
-        by_day = [self._tail_measures(each, size) for each in tails]
-        risks, sparsity = (np.stack(each, axis=1) for each in zip(*by_day, strict=True))
+        risks = np.stack([self._tail_measures(each, size) for each in tails], axis=1)
         batches = np.concatenate([[variances, variances.cumsum(axis=0)], risks])
         # Batches of one group share their draws, so they differ by simulation noise alone.
         by_group = batches.reshape(*batches.shape[:2], rounds, groups)
         noise = (by_group - by_group[:, :, :1]).var(axis=2, ddof=1).mean(axis=2)
         mcse = np.sqrt(noise / (rounds * groups))
-        return Estimate(batches.mean(axis=2), mcse, sparsity, rounds * groups * size)
+        return Estimate(batches.mean(axis=2), mcse, rounds * groups * size)
 
     def quantiles(self, estimate: Estimate, levels: Floats) -> Floats:
         """Return quantiles of the measures over the draws, shaped (level, measure, day).
@@ -103,22 +102,25 @@ class Risk:
         noises = [self.future.even_noise(rng, size, self.days) for _ in range(2)]
 
         def measure(some: Ints) -> Floats:
-            return np.stack([self._by_draw(some, noise, size, estimate) for noise in noises])
+            return np.stack([self._by_draw(some, noise, size) for noise in noises])
 
         at_once = max(1, min(_MOST_SHOCKS // (size * self.days), 16))
         parts = np.split(draws, range(at_once, count, at_once))
-        # Shaped (set, own or pooled, measure, day, draw).
-        both = np.concatenate(in_parallel(measure, parts, self.cores), axis=-1)
-        own, pooled = both[:, 0], both[:, 1].mean(axis=(0, -1))
+        # Shaped (set, measure, day, draw).
+        own = np.concatenate(in_parallel(measure, parts, self.cores), axis=-1)
         gaps = own - own.mean(axis=-1, keepdims=True)
         spread = gaps.mean(axis=0)
         signal = np.maximum((gaps[0] * gaps[1]).mean(axis=-1), 0)
         shrink = np.sqrt(signal / np.maximum(spread.var(axis=-1), 1e-300))
-        raw = own.mean(axis=(0, -1)) + shrink * np.quantile(spread, levels, axis=-1)
-        result = raw + estimate.value - pooled
+        values = own.mean(axis=(0, -1))[..., None] + shrink[..., None] * spread
+        ends = np.quantile(values, levels, axis=-1)
         # Variances are corrected in proportion, which keeps them positive.
-        result[:, :2] = raw[:, :2] * estimate.value[:2] / pooled[:2]
-        return result
+        ends[:, :2] *= estimate.value[:2] / values[:2].mean(axis=-1)
+        for i, p in enumerate(self.probabilities):
+            pair = slice(2 + 2 * i, 4 + 2 * i)
+            var, es = values[pair]
+            ends[:, pair] += estimate.value[pair] - _mixture(var, es, p)
+        return ends
 
     def _walk(self, draws: Ints, noise: Noise) -> tuple[Floats, Floats]:
         paths = self.future.walk(draws, noise)
@@ -137,38 +139,34 @@ class Risk:
         caps[:, 0] = np.inf
         return caps
 
-    def _tail_measures(self, tails: Floats, size: int) -> tuple[Floats, Floats]:
+    def _tail_measures(self, tails: Floats, size: int) -> Floats:
         """Return one day's pooled VaR and ES, plus each batch's first-order effect on them."""
         pooled, total = np.sort(tails, axis=None), len(tails) * size
-        rows, slopes = [], []
+        rows = []
         for p in self.probabilities:
             quantile = _order_statistic(pooled, p * total)
             reach = min(2 * math.sqrt(p * total), p * total - 0.5)
             low, high = (_order_statistic(pooled, p * total + each) for each in (-reach, reach))
-            slopes.append((high - low) / (2 * reach) * total)
-            var, es = _linearised(tails, size, p, quantile, slopes[-1])
-            rows += [var - var.mean() - quantile, es]
-        return np.array(rows), np.array(slopes)
+            below = np.count_nonzero(tails < quantile, axis=1) * len(tails)
+            effect = (below - below.mean()) * (high - low) / (2 * reach)
+            rows += [effect - quantile, _shortfall(tails, p * size, quantile)]
+        return np.array(rows)
 
-    def _by_draw(self, draws: Ints, noise: Noise, size: int, estimate: Estimate) -> Floats:
-        """Return each draw's measures, and its terms of the pooled ones on the same noise."""
-        shape = self.days, len(draws), size
+    def _by_draw(self, draws: Ints, noise: Noise, size: int) -> Floats:
+        """Return the measures of `size` paths from each draw, shaped (measure, day, draw)."""
         variance, cumulated = (
-            each.reshape(shape) for each in self._walk(draws.repeat(size), noise)
+            each.reshape(self.days, len(draws), size)
+            for each in self._walk(draws.repeat(size), noise)
         )
         mean = variance.mean(axis=2)
-        own, pooled = [mean, mean.cumsum(axis=0)], [mean, mean.cumsum(axis=0)]
-        # Only the lowest returns matter: those below either the draw's own VaR or the pooled one.
-        limits = -estimate.value[2::2, :, None]
-        below = np.count_nonzero(cumulated < limits.max(axis=0)[..., None], axis=2).max()
-        kept = min(size - 1, max(below, math.ceil(size * self.probabilities.max()) + 1))
+        rows = [mean, mean.cumsum(axis=0)]
+        kept = math.ceil(size * self.probabilities.max()) + 1
         cumulated.partition(kept, axis=2)
-        tails = np.sort(cumulated[..., : kept + 1], axis=2)
-        for p, limit, sparsity in zip(self.probabilities, limits, estimate.sparsity, strict=True):
+        tails = np.sort(cumulated[..., :kept], axis=2)
+        for p in self.probabilities:
             quantile = _order_statistic(tails, p * size)
-            own += [-quantile, _linearised(tails, size, p, quantile, 0.0)[1]]
-            pooled += _linearised(tails, size, p, limit, sparsity[:, None])
-        return np.array([own, pooled])
+            rows += [-quantile, _shortfall(tails, p * size, quantile)]
+        return np.array(rows)
 
 
 def _has_infinite_means(future: Future) -> bool:
@@ -178,13 +176,32 @@ def _has_infinite_means(future: Future) -> bool:
     return logarithmic and equation.dist != "normal" and future.pool is None
 
 
-def _linearised(
-    tails: Floats, size: int, p: float, quantile: Floats, sparsity: Floats | float
-) -> tuple[Floats, Floats]:
-    """Return VaR and ES to first order about `quantile`, from the lowest of `size` returns."""
-    beyond = np.maximum(np.expand_dims(quantile, -1) - tails, 0)
-    share = np.count_nonzero(beyond, axis=-1) / size
-    return (share - p) * sparsity - quantile, beyond.sum(axis=-1) / (size * p) - quantile
+def _shortfall(tails: Floats, count: float, quantile: Floats) -> Floats:
+    """Return ES as VaR plus the mean excess, which is right even if returns tie at the quantile."""
+    return np.maximum(np.expand_dims(quantile, -1) - tails, 0).sum(axis=-1) / count - quantile
+
+
+def _mixture(var: Floats, es: Floats, p: float) -> Floats:
+    """Return the VaR and ES of an even mixture of laws, given theirs along the last axis.
+
+    Each tail is taken as the normal one with that VaR and ES. This only places an interval: it
+    gives the small amount by which a mixture's risk exceeds the mean risk of its parts.
+    """
+
+    def height(z: Floats) -> Floats:
+        return np.exp(-0.5 * z * z) / math.sqrt(2 * math.pi)
+
+    edge = -special.ndtri(p)
+    scale = np.maximum(es - var, 1e-9 * np.abs(var) + 1e-100) / (height(edge) / p - edge)
+    low, high = var.min(axis=-1, keepdims=True), var.max(axis=-1, keepdims=True)
+    for _ in range(_BISECTIONS):
+        loss = (low + high) / 2
+        z = edge + (loss - var) / scale
+        beyond = special.ndtr(-z)
+        likely = beyond.mean(axis=-1, keepdims=True) > p
+        low, high = np.where(likely, loss, low), np.where(likely, high, loss)
+    excess = (scale * (height(z) - z * beyond)).mean(axis=-1)
+    return np.array([loss[..., 0], loss[..., 0] + excess / p])
 
 
 def _order_statistic(ordered: Floats, count: float) -> Floats:

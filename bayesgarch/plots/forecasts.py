@@ -55,6 +55,7 @@ def fan_chart(
     if isinstance(ahead["volatility"].index, pd.DatetimeIndex):
         axes[1].xaxis.set_major_locator(locator := AutoDateLocator())
         axes[1].xaxis.set_major_formatter(ConciseDateFormatter(locator))
+        axes[1].xaxis.get_offset_text().set_fontsize(8)
     return figure
 
 

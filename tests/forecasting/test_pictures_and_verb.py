@@ -64,3 +64,11 @@ def test_the_verb_explains_bad_flags(posterior, tmp_path, capsys, flags, message
     posterior.save(tmp_path / "fit.nc")
     assert run(tmp_path / "fit.nc", *flags) == 1
     assert message in capsys.readouterr().err
+
+
+@pytest.mark.arviz
+def test_the_verb_filters_later_closes_first(posterior, prices, tmp_path, capsys):
+    posterior.save(tmp_path / "fit.nc")
+    prices.rename("close").to_csv(tmp_path / "closes.csv")
+    assert run(tmp_path / "fit.nc", "--horizon", 1, "--update", tmp_path / "closes.csv") == 0
+    assert "from 2018-12-31" in capsys.readouterr().out
