@@ -28,7 +28,7 @@ import time, bayesgarch as bg
 model = bg.MarkovSwitching(bg.GJR(), 2)
 params = dict(mu=[0.16, -0.66], rho=[-0.07, -0.26], omega=[0.005, 0.14], alpha=[0.004, 0.025],
               gamma=[0.25, 0.05], beta=[0.85, 0.93], transition=[[0.91, 0.09], [0.38, 0.62]])
-returns = bg.simulate(model, params, days=20_000, seed=1)["return"].to_numpy()
+returns = bg.simulate(model, params, days=20_000, seed=1)["returns"].to_numpy()
 bg.fit(model, returns[:{days}], seed=1)
 """
 
@@ -51,7 +51,7 @@ def run() -> Iterator[Result]:
 
     model, returns, quiet = bg.GJR(), benchmark_returns(), {"seed": 1, "progress": False}
     fit, call = bg.fit(model, returns, **quiet), {"strike": 100, "type": "call", "steps": 252}
-    long = bg.simulate(model, fit.params, days=20_000, seed=1)["return"].to_numpy()
+    long = bg.simulate(model, fit.params, days=20_000, seed=1)["returns"].to_numpy()
     yield _tenfold("returns", lambda n: bg.fit(model, long[:n], **quiet), 2000)
     yield _tenfold("draws", lambda n: bg.fit(model, returns, draws=n, **quiet), 10_000)
     yield _tenfold(

@@ -1,16 +1,17 @@
 """``bayesgarch demo``."""
 
+import itertools
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 import bayesgarch as bg
 from bayesgarch.cli.output import say, show
 
-_DATE = "2001-08-17"
-# What the index paid in 2001.
-_DIVIDEND_YIELD = 0.013
+_EXPIRIES = ("2019-02-15", "2019-06-21", "2019-12-20")
+# Roughly the Treasury yields, by years, and the index's dividend yield at the end of 2018.
+_MARKET: dict[str, Any] = {"rate": {0.25: 0.024, 1.0: 0.026}, "dividend_yield": 0.021}
 
 
 def demo(
@@ -19,29 +20,25 @@ def demo(
     ),
     seed: Annotated[int, Option(help="Makes the result repeatable.")] = 1,
 ) -> None:
-    """Fit the bundled S&P 500 with one regime and two, price real quotes, and write a report."""
+    """Fit the bundled S&P 500 with one regime and two, price a chain, and write a report."""
     import pandas as pd
 
     out.mkdir(parents=True, exist_ok=True)
-    prices = bg.datasets.sp500().loc[:_DATE]
-    quotes = bg.datasets.spx_calls_2001()
-    chain = quotes[quotes["quote_date"] == _DATE]
-    years = (chain["expiry"] - chain["quote_date"]).dt.days / 365
-    curve = (chain["rate_pct"] / 100).groupby(years).first()
+    prices = bg.datasets.sp500()[-2001:]
+    rows = itertools.product(_EXPIRIES, range(2100, 2851, 50), ("call", "put"))
+    chain = pd.DataFrame(rows, columns=["expiry", "strike", "type"])
 
-    say(f"Fitting the S&P 500 from 1999 to {_DATE}. The first run also compiles the samplers.")
+    say("Fitting 2,000 returns of the S&P 500, to 2018. The first run also compiles the samplers.")
     fits, tables = {}, {}
     for model, file in (bg.GJR(), "gjr.nc"), (bg.MarkovSwitching(bg.GJR(), 2), "switching.nc"):
         fits[model.label] = fit = bg.fit(model, prices=prices, seed=seed)
         fit.save(out / file)
         say(f"\n{model.label}")
         show(fit.summary())
-        tables[model.label] = bg.price(
-            fit, chain, rate=curve, dividend_yield=_DIVIDEND_YIELD, seed=seed
-        )
+        tables[model.label] = bg.price(fit, chain, seed=seed, **_MARKET)
     comparison = bg.compare(fits)
     show(comparison[["log_marginal_likelihood", "bayes_factor", "evidence", "probability"]])
 
     bg.write_csv(pd.concat(tables, names=["model", None]).droplevel(1), out / "prices.csv")
     bg.write_report(fits, out / "report.html", table=tables, comparison=comparison)
-    say(f"Priced {len(chain)} calls under each model. Open {out / 'report.html'}")
+    say(f"Priced {len(chain)} options under each model. Open {out / 'report.html'}")

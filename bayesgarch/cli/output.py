@@ -10,6 +10,7 @@ from bayesgarch.errors import InputError
 
 # Text from a file must not be able to steer the terminal.
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_FORMATS = {"ess_bulk": "{:.0f}", "r_hat": "{:.3f}", "mcse": "{:.2g}"}
 
 
 def say(text: str) -> None:
@@ -25,7 +26,10 @@ def complain(kind: str, text: str) -> None:
 
 def show(table: Any, *, index: bool = True) -> None:
     """Print a DataFrame, shortened if it is long."""
-    text = table.to_string(index=index, index_names=False, max_rows=40, float_format=_number)
+    formats = {name: spec.format for name, spec in _FORMATS.items()}
+    text = table.to_string(
+        index=index, index_names=False, max_rows=40, float_format=_number, formatters=formats
+    )
     say(f"\n{text}\n")
 
 

@@ -11,6 +11,7 @@ from bayesgarch.diagnostics.descriptive import (
     residuals,
 )
 from bayesgarch.diagnostics.hypotheses import HypothesisTest
+from bayesgarch.diagnostics.likelihood_ratio import likelihood_ratio_test
 from bayesgarch.diagnostics.losses import daily_losses, forecast_losses, rank_sums
 from bayesgarch.diagnostics.predictive import log_score, predictive_check
 
@@ -26,6 +27,7 @@ __all__ = [
     "forecast_losses",
     "jarque_bera",
     "kupiec",
+    "likelihood_ratio_test",
     "ljung_box",
     "log_score",
     "predictive_check",

@@ -1,23 +1,14 @@
 """The likelihood-ratio test of nested models."""
 
-from typing import NamedTuple
 
-from scipy import special
 
 from bayesgarch.diagnostics.comparison import check_same_returns
+from bayesgarch.diagnostics.hypotheses import HypothesisTest, chi_square_test
 from bayesgarch.errors import EvidenceWarning, InputError, warn
 from bayesgarch.posterior.fit import Fit, check_fit
 
 
-class LikelihoodRatio(NamedTuple):
-    """The statistic, its degrees of freedom, and its chi-square p-value."""
-
-    statistic: float
-    df: int
-    p_value: float
-
-
-def likelihood_ratio_test(restricted: Fit, full: Fit) -> LikelihoodRatio:
+def likelihood_ratio_test(restricted: Fit, full: Fit) -> HypothesisTest:
     """Test a restriction by LR = 2 (ln L_full - ln L_restricted), from two `fit_ml` results.
 
     LR is referred to the chi-square law, which is conservative when the restriction lies on a
@@ -51,4 +42,4 @@ def likelihood_ratio_test(restricted: Fit, full: Fit) -> LikelihoodRatio:
         )
     if restricted.model.hidden_states != full.model.hidden_states:
         warn("The chi-square law does not hold for the number of regimes.", EvidenceWarning)
-    return LikelihoodRatio(statistic, df, float(special.chdtrc(df, max(statistic, 0))))
+    return chi_square_test("the restriction holds", statistic, df)

@@ -63,7 +63,7 @@ class Box:
             return theta, np.ones(len(theta), bool) & stationary
         room = self._room(theta, memory)
         theta[:, memory] *= np.maximum(room, 0)
-        return self._shared(theta), (room > 0).all(axis=1)
+        return self._shared(theta), room.min(axis=1) > 0
 
     def points(self, theta: Floats) -> Floats:
         """Undo `theta`, as nearly as the fixed values allow."""

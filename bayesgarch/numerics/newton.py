@@ -42,7 +42,7 @@ def maximise(
     )
     for turn in range(most_steps):
         slope, hessian = derivatives(function, x, steps, lower, upper)
-        usable = np.isfinite(hessian).all(axis=(1, 2))
+        usable = np.asarray(np.isfinite(hessian).all(axis=(1, 2)))
         slope[~usable], hessian[~usable] = 0, -identity
         spread = np.maximum(np.abs(np.einsum("nii->ni", hessian)), 1e-2) ** -0.5
         steps = np.minimum(np.where(usable[:, None], 2e-3 * spread, steps / 10), 1e-2)

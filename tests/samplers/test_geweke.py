@@ -30,7 +30,7 @@ PRIOR = Prior(
         "transition": Dirichlet(stay=3, move=1.5),
     }
 )
-# About 100 statistics are tested in all, so a limit of 4 gives a false alarm once in 150 seeds.
+# About 130 statistics are tested in all, so a limit of 4 gives a false alarm once in 120 seeds.
 LIMIT = 4
 
 
@@ -71,6 +71,7 @@ def statistics(theta, path, returns, regimes):
     """Functions of parameters, path and data that do not depend on the labels."""
     own = theta[: 6 * regimes].reshape(regimes, 6)
     values = [*own.mean(axis=0), *(own[:, :2] ** 2).mean(axis=0), np.log(own[:, 2]).mean()]
+    values += [*((np.log(own[:, 2:]) - [-1, -1.8, -1.1, -1.8]) ** 2).mean(axis=0)]
     values += [own[path[0], 0] * returns[1], np.log(own[path[-1], 2]) * np.log(abs(returns[-1]))]
     if regimes > 1:
         stays = theta[6 * regimes :: regimes + 1]

@@ -1,0 +1,160 @@
+"""Every model, with every innovation that it allows, through every function of a fit."""
+
+import dataclasses
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayesgarch as bg
+from bayesgarch.models import MODELS
+from bayesgarch.models.innovations import INNOVATIONS
+from bayesgarch.models.parts import observations
+from bayesgarch.models.paths import draw_noise, growth, simulate
+from bayesgarch.numerics.random import stream
+from bayesgarch.posterior.days import final_states, shock_pool
+from tests.support import benchmark_returns, quietly
+
+RETURNS = benchmark_returns()["2009-06":][:160]
+# A stand-in for a realized variance: the day's squared return, shrunk towards its recent level.
+REALIZED = 0.3 * RETURNS**2 + 0.7 * (RETURNS**2).ewm(span=10).mean()
+FITTED = 150
+CHAIN = {"strike": [95, 100, 100], "type": ["put", "put", "call"], "steps": 15}
+SMALL = {"swarch": {"regimes": 2}, "dpr-bidirectional": {"states": 4, "fineness": 2.5}}
+
+
+def every_model():
+    for name, kind in MODELS.items():
+        takes_dist = "dist" in {field.name for field in dataclasses.fields(kind)}
+        for dist in [{"dist": dist} for dist in INNOVATIONS] if takes_dist else [{}]:
+            yield kind(**SMALL.get(name, {}), **dist)
+    for dist in INNOVATIONS:
+        yield bg.MarkovSwitching(bg.GJR(dist=dist), 2)
+        yield bg.MarkovSwitching(bg.GJR(dist=dist), 2, form="haas")
+    yield bg.MarkovSwitching(bg.EGARCH(), 2, order_by="long_run_variance")
+
+
+def data(model, days, factor=1.0):
+    measured = {"realized": factor**2 * REALIZED[days]} if model.equation.observes_measure else {}
+    return {"returns": factor * RETURNS[days], **measured}
+
+
+def prices(fit):
+    return quietly(bg.price, fit, CHAIN, spot=100, rate=0.02, paths=4096, seed=1)
+
+
+def forecast(fit):
+    return quietly(bg.forecast, fit, 5, level=None, paths=4096, seed=1)
+
+
+def assert_martingale(fit, pool):
+    """The paths' own mean, before the pricer's correction, is the forward."""
+    theta, states = (np.tile(each, (64, 1)) for each in final_states(fit, 128))
+    setting, noise = (
+        observations(fit._history).setting,
+        draw_noise(fit.model, stream(1), len(theta), 10, pool=pool),
+    )
+    pairs = [
+        simulate(
+            fit.model, theta, states, setting, noise, carry=np.full(10, 1e-3), mirrored=side
+        ).cumulated[-1]
+        for side in (False, True)
+    ]
+    means = growth(np.array(pairs), setting).mean(axis=0)
+    assert abs(means.mean() - np.exp(0.01)) < 4.5 * means.std() / np.sqrt(means.size)
+
+
+@pytest.mark.parametrize("model", list(every_model()), ids=lambda model: model.label)
+def test_from_fit_to_evidence(model, tmp_path):
+    fit = quietly(bg.fit, model, **data(model, slice(FITTED)), draws=256, tune=32, chains=2, seed=1)
+    fit.save(tmp_path / "fit.nc")
+    loaded, table, ahead = bg.load(tmp_path / "fit.nc"), prices(fit), forecast(fit)
+    assert loaded.model == model
+    pd.testing.assert_frame_equal(prices(loaded), table)
+    assert table["price"][2] - table["price"][1] == pytest.approx(
+        100 - 100 * np.exp(-0.02 * 15 / 252)
+    )
+    assert table["implied_vol"].between(0.08, 0.4).all()
+    assert (table["lower"] < table["upper"]).all()
+    assert_martingale(fit, None)
+    assert_martingale(fit, shock_pool(fit))
+
+    # Later days must change nothing that was known before them, and must change what comes after.
+    later = loaded.update(**data(model, slice(FITTED, None)))
+    assert ahead["origin"].iloc[0] == RETURNS.index[FITTED - 1] < ahead["target"].iloc[0]
+    assert forecast(later)["origin"].iloc[0] == RETURNS.index[-1]
+    pd.testing.assert_frame_equal(forecast(loaded), ahead)
+    if model.hidden_states == 1:
+        next_day = np.sqrt(np.mean(final_states(fit, 400)[1][:, 2]))
+        assert later.volatility()["mean"].iloc[FITTED - model.lags] == pytest.approx(
+            next_day, rel=0.03
+        )
+        assert ahead["volatility"].iloc[0] == pytest.approx(next_day, rel=0.03)
+
+    decimal = quietly(
+        bg.fit, model, **data(model, slice(FITTED), 0.01), draws=256, tune=32, chains=2, seed=1
+    )
+    width = table["upper"] - table["lower"]
+    assert (abs(prices(decimal)["price"] - table["price"]) < 0.15 * width + 6 * table["mcse"]).all()
+    evidence, rescaled = (quietly(bg.marginal_likelihood, each) for each in (fit, decimal))
+    gap = rescaled.log_value - evidence.log_value - (FITTED - model.lags) * np.log(100)
+    assert abs(gap) < 5 * np.hypot(evidence.mcse, rescaled.mcse)
+
+
+TRUTH = {
+    "mu": 0.04,
+    "rho": -0.05,
+    "lam": 0.04,
+    "omega": 0.04,
+    "alpha": 0.08,
+    "gamma": 0.1,
+    "beta": 0.85,
+}
+TRUTH |= {
+    "theta": 0.7,
+    "delta": 1.4,
+    "nu": 6.0,
+    "skew": -0.2,
+    "alpha2": 0.15,
+    "q1": 0.3,
+    "q2": 0.5,
+    "sigma": 1.0,
+}
+TRUTH |= {"transition": [[0.98, 0.02], [0.04, 0.96]], "psi": 0.4, "xi": -0.2, "phi": 1.0}
+TRUTH |= {"kappa1": -0.06, "kappa2": 0.07, "sigma_v": 0.4}
+OWN_TRUTH = {
+    bg.ARCH: {"omega": 0.7, "alpha": 0.3},
+    bg.ConstantVariance: {"omega": 1.0},
+    bg.ThresholdARCH: {"omega": 0.7, "alpha": 0.3},
+    bg.EGARCH: {"omega": 0.0, "alpha": 0.15, "gamma": -0.1, "beta": 0.95},
+    bg.HestonNandi: {"omega": 0.02, "alpha": 0.05, "gamma": 1.5, "beta": 0.8},
+    bg.RealizedGARCH: {"beta": 0.55},
+    bg.SWARCH: {"omega": [0.4, 2.5]},
+    bg.DPRTwoState: {"omega": [0.4, 2.5]},
+    bg.DPRBidirectional: {"alpha": 0.3, "beta": 0.75},
+    bg.MarkovSwitching: {"omega": [0.02, 0.6], "beta": [0.8, 0.7]},
+}
+
+
+@pytest.mark.parametrize(
+    "model",
+    [model for model in every_model() if model.equation.dist == "normal" or type(model) is bg.GJR][
+        :-1
+    ],
+    ids=lambda model: model.label,
+)
+def test_parameters_are_recovered_from_simulated_returns(model):
+    known = (
+        TRUTH
+        | OWN_TRUTH.get(type(model), {})
+        | ({"nu": 1.3} if model.equation.dist == "ged" else {})
+    )
+    params = {name: known[name] for name in model.layout.columns}
+    series = bg.simulate(model, params, days=1200, units="percent", seed=1)
+    measured = {"realized": series["realized"]} if model.equation.observes_measure else {}
+    fit = quietly(bg.fit, model, series["returns"], **measured, draws=256, chains=2, seed=1)
+    table, truth = fit.summary(), bg.fix(model, params, variance=1.0).summary()["mean"]
+    assert (abs(table["mean"] - truth) < 3.5 * table["sd"]).all()
+    # The returns, and not the prior alone, must have put the posterior there.
+    prior = fit.add_prior_predictive(draws=200, seed=1)._requested["prior"]
+    assert min(float(fit.draws[name].std() / prior[name].std()) for name in params) < 0.3
