@@ -1,7 +1,5 @@
 """The likelihood-ratio test of nested models."""
 
-
-
 from bayesgarch.diagnostics.comparison import check_same_returns
 from bayesgarch.diagnostics.hypotheses import HypothesisTest, chi_square_test
 from bayesgarch.errors import EvidenceWarning, InputError, warn

@@ -60,9 +60,10 @@ class Target:
         inside = log_prior > -math.inf
         log_likelihood = np.full(len(x), -math.inf)
         rows = theta[inside].astype(np.float32 if rough else np.float64, copy=False)
-        log_likelihood[inside] = self.model.fast_log_likelihood(rows, self.data)
-        if self.adjustment is not None and inside.any():
-            log_likelihood[inside] += self.adjustment(theta[inside])
+        if inside.any():
+            log_likelihood[inside] = self.model.fast_log_likelihood(rows, self.data)
+            if self.adjustment is not None:
+                log_likelihood[inside] += self.adjustment(theta[inside])
         return Evaluation(theta, log_prior, log_likelihood)
 
     def log_density(self, x: Floats) -> Floats:

@@ -117,7 +117,9 @@ def test_lam_tables_46_and_47(day, garch, egarch):
     ids=lambda value: getattr(value, "label", ""),
 )
 def test_maxima_agree_with_arch(model, theirs):
-    r = 100 * np.log(bg.datasets.sp500()["1999":"2006"]).diff().dropna()
+    # arch wants alpha + beta < 1 even in the volatility, which is too strict for the early years.
+    years = slice("2011", "2018") if type(model) is bg.TaylorSchwert else slice("1999", "2006")
+    r = 100 * np.log(bg.datasets.sp500()[years]).diff().dropna()
     # arch steps once from its backcast, so from the sample variance the two starts nearly agree.
     result = arch_model(r, mean="AR", lags=1, **theirs).fit(disp="off", backcast=r.var())
     fit = bg.fit_ml(model, r)

@@ -71,7 +71,8 @@ def test_subsample_prior_comes_from_the_calmest_and_wildest_stretch():
         (densities,) = bg.subsample_prior(
             TWO, prices=prices, periods=given, seed=1
         ).densities.values()
-        assert densities[0].mean[2] < densities[1].mean[2]
+        calm, wild = bg.GJR().long_run_variance_of(np.array([each.mean for each in densities]))
+        assert calm < wild / 1.5
     direct = bg.fit(bg.GJR(), prices=prices["1999-12-31":"2002"], seed=1).summary()
     np.testing.assert_allclose(densities[1].mean, direct["mean"], rtol=1e-6)
     np.testing.assert_allclose(np.sqrt(np.diag(densities[1].cov)), 3 * direct["sd"], rtol=1e-6)

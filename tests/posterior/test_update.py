@@ -33,7 +33,7 @@ def test_updated_regime_paths_follow_the_filter():
     smoothed, filtered = (fit.regime_probabilities(kind)[2] for kind in ("smoothed", "filtered"))
     # On the last day the two are the same quantity; the filter averages over 200 draws.
     assert smoothed.iloc[-1] == pytest.approx(filtered.iloc[-1], abs=0.03)
-    assert smoothed.iloc[-1] > 0.9
+    assert smoothed.iloc[-1] > 2 * fit.regime_durations().loc[2, "share"]
     np.testing.assert_array_equal(
         fit.regime_paths()[..., :1900], switching_fit().regime_paths()[..., :1900]
     )

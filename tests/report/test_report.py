@@ -51,9 +51,8 @@ def test_report_is_self_contained_and_shows_the_numbers(tmp_path):
     bg.write_csv(table, tmp_path / "table.csv")
     (download,) = (link for link in page.links if link.startswith("data:text/csv"))
     assert base64.b64decode(download.partition(",")[2]) == (tmp_path / "table.csv").read_bytes()
-    assert pd.read_csv(tmp_path / "table.csv", float_precision="round_trip")["price"].equals(
-        table["price"]
-    )
+    written = pd.read_csv(tmp_path / "table.csv", dtype=str)["price"]
+    assert list(map(float, written)) == table["price"].tolist()
 
 
 def test_regimes_and_evidence_are_reported(tmp_path):
