@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from bayesgarch._version import __version__
 
 if TYPE_CHECKING:
+    from bayesgarch import data as data
     from bayesgarch import datasets as datasets
     from bayesgarch import diagnostics as diagnostics
     from bayesgarch import errors as errors
@@ -57,7 +58,7 @@ if TYPE_CHECKING:
     from bayesgarch.report.page import write_report as write_report
 
 # Imported on first use, so that `bayesgarch --help` does not wait for numba and pandas.
-_SUBPACKAGES = ("datasets", "diagnostics", "errors", "plots", "pricing", "priors")
+_SUBPACKAGES = ("data", "datasets", "diagnostics", "errors", "plots", "pricing", "priors")
 _NAMES_BY_MODULE = {
     "data.readers": ("read_options", "read_prices", "read_returns"),
     "diagnostics.comparison": ("compare",),

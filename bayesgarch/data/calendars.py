@@ -17,7 +17,7 @@ def infer_calendar(dates: pd.DatetimeIndex | None) -> str:
     if dates is None or len(dates) < 2:
         return _EXCHANGES[0]
     recent = dates[-_RECENT_DAYS:]
-    if (recent.dayofweek >= 5).mean() > 0.2 and (recent.dayofweek < 5).any():
+    if (recent.day_of_week >= 5).mean() > 0.2 and (recent.day_of_week < 5).any():
         return "daily"
     first, last = recent[0], recent[-1]
     mismatches: dict[str, int] = {}
@@ -36,7 +36,7 @@ def sessions(calendar: str, first: pd.Timestamp, last: pd.Timestamp) -> pd.Datet
     """Return the trading days from `first` to `last`, both included."""
     if calendar in ("daily", "weekdays"):
         days = pd.date_range(first, last, unit="ns")
-        return days if calendar == "daily" else days[days.dayofweek < 5]
+        return days if calendar == "daily" else days[days.day_of_week < 5]
     import exchange_calendars
 
     try:

@@ -35,7 +35,10 @@ def as_curve(name: str, rates: Any) -> Curve:
         flat = check_rate(name, rates)
         return lambda years: np.full(np.shape(years), flat)
     if isinstance(rates, pd.Series) and isinstance(rates.index, pd.DatetimeIndex):
-        raise InputError(f"{name} is indexed by date. Pass one day's rate, or a curve by years.")
+        raise InputError(
+            f"{name} is indexed by date. Pass one day's rate, or a curve by years such as "
+            "bg.data.zero_curve(rates, date)."
+        )
     points = sorted(
         (check_number(f"A maturity of {name}, in years,", years), check_number(name, rate))
         for years, rate in rates.items()
@@ -59,6 +62,17 @@ def dividend_value(dividends: Any, years: Floats, rate: Curve, date: pd.Timestam
     order = np.argsort(times)
     values = np.where(times > 0, amounts * np.exp(-rate(np.maximum(times, 0)) * times), 0)[order]
     return np.append(0, values.cumsum())[np.searchsorted(times[order], years + 1e-12)]
+
+
+def check_no_dividends(dividend_yield: Any, dividends: Any) -> None:
+    """Refuse dividends beside forwards implied by put-call parity, which hold them already."""
+    if dividends is not None or not (
+        isinstance(dividend_yield, int | float) and dividend_yield == 0
+    ):
+        raise InputError(
+            "With no rate, forwards are implied by put-call parity and already allow for "
+            "dividends. Pass rate= (--rate) as well, or leave the dividends out."
+        )
 
 
 def _years_until(when: Any, date: pd.Timestamp | None) -> float:

@@ -5,16 +5,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesgarch.data.readers import prices_in, returns_in
+from bayesgarch.data.screening import place, screen
+from bayesgarch.data.table import Form, frame_table
+from bayesgarch.data.table.grid import DATE
 from bayesgarch.errors import DataError
 
+__all__ = ["as_series", "place"]
 
-def place(label: Any) -> str:
-    """Name a date or a position in a message."""
-    return f"{label:%Y-%m-%d}" if isinstance(label, pd.Timestamp) else f"position {label}"
+_FINDERS = {"prices": prices_in, "returns": returns_in}
 
 
 def as_series(data: Any, what: str) -> pd.Series:
-    """Return finite floats, indexed by unique dates (oldest first) or else by position."""
+    """Return finite floats, indexed by unique dates (oldest first) or else by position.
+
+    Where `what` is ``"prices"`` or ``"returns"``, they are found among a DataFrame's columns as
+    in a file, and screened for splits, bad ticks, filled holidays and gaps.
+    """
     series = _one_column(data, what)
     if series.empty:
         raise DataError(f"The {what} are empty.")
@@ -41,12 +48,14 @@ def as_series(data: Any, what: str) -> pd.Series:
             f"{found}{others}. Correct or drop it."
         )
     numbers.attrs = dict(series.attrs)
-    return numbers
+    return screen(numbers, what) if what in _FINDERS else numbers
 
 
 def _one_column(data: Any, what: str) -> pd.Series:
     if isinstance(data, pd.DataFrame) and data.shape[1] == 1:
         data = data.iloc[:, 0]
+    elif isinstance(data, pd.DataFrame) and what in _FINDERS:
+        data = _FINDERS[what](frame_table(data, Form()))
     if not isinstance(data, pd.Series):
         if isinstance(data, str) or hasattr(data, "__fspath__"):
             raise DataError(f"The {what} must be numbers, not a file name. Read the file first.")
@@ -63,10 +72,9 @@ def _as_dates(index: pd.Index) -> pd.DatetimeIndex | None:
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     elif index.inferred_type in ("date", "datetime", "string"):
-        try:
-            index = pd.to_datetime(index, format="ISO8601")
-        except (ValueError, TypeError):
-            return None
+        table = frame_table(pd.DataFrame({"date": index}), Form(), "The index")
+        if table.columns[0].kind == DATE:
+            index = table.dates(table.columns[0])
     if not isinstance(index, pd.DatetimeIndex):
         return None
     return index.tz_localize(None).normalize().as_unit("ns").rename("date")

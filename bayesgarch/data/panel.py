@@ -1,0 +1,213 @@
+"""Quotes of any number of days as arrays, with their forwards and discount factors."""
+
+import functools
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesgarch.data.chains import options_in
+from bayesgarch.data.curves import CALENDAR_DAYS, as_curve, check_no_dividends, dividend_value
+from bayesgarch.data.parity import implied_by_parity
+from bayesgarch.data.quotes import last_days, mids, numbers
+from bayesgarch.data.rates import zero_curve
+from bayesgarch.data.table import Form, frame_table
+from bayesgarch.errors import DataError, DataWarning, InputError, warn
+from bayesgarch.numerics.arrays import Floats
+
+
+class Panel:
+    """An option table in standard form. Each array is worked out when first asked for."""
+
+    def __init__(
+        self, options: Any, rate: Any = None, dividend_yield: Any = 0.0, dividends: Any = None
+    ) -> None:
+        if not isinstance(options, pd.DataFrame):
+            raise InputError(
+                f"options must be a DataFrame, not {options!r:.60}. Read a file with read_options."
+            )
+        if rate is None:
+            check_no_dividends(dividend_yield, dividends)
+        self.table = options if _is_standard(options) else _standardised(options)
+        self._market = rate, dividend_yield, dividends
+        self.is_call = (self.table["type"] == "call").to_numpy(bool)
+        self.strike, self.mid = numbers(self.table, "strike"), mids(self.table)
+        self.sign = np.where(self.is_call, 1, -1)
+
+    def column(self, name: str) -> Floats:
+        """Return a column of numbers that the caller cannot do without."""
+        values = self.mid if name == "mid" else numbers(self.table, name)
+        if values.size and np.isnan(values).all():
+            raise DataError(f"The options have no {name}. Add it with options.assign({name}=...).")
+        return values
+
+    def dates(self, name: str) -> pd.DatetimeIndex:
+        """Return `quote_date` or `expiry`."""
+        if name not in self.table or self.table[name].isna().any():
+            raise DataError(f"Some options have no {name}. Add it with options.assign({name}=...).")
+        return pd.DatetimeIndex(self.table[name]).tz_localize(None).normalize().as_unit("ns")
+
+    @functools.cached_property
+    def days(self) -> Floats:
+        """Calendar days from the quote to the contract's last day."""
+        return (last_days(self.dates("expiry")) - self.dates("quote_date")).days.to_numpy()
+
+    @property
+    def years(self) -> Floats:
+        """Calendar days / 365."""
+        return self.days / CALENDAR_DAYS
+
+    @property
+    def forward(self) -> Floats:
+        """Each option's forward."""
+        return self.carry[0]
+
+    @property
+    def discount(self) -> Floats:
+        """Each option's discount factor."""
+        return self.carry[1]
+
+    @functools.cached_property
+    def carry(self) -> Floats:
+        """Rows of forwards, discount factors and the numbers of parity pairs behind them."""
+        rate, dividend_yield, dividends = self._market
+        spot = numbers(self.table, "underlying") if rate is None else self.column("underlying")
+        carry, all_years = np.full((3, len(self.table)), np.nan), self.years
+        days = pd.Series(all_years).groupby(self.dates("quote_date")).indices
+        failures: dict[pd.Timestamp, DataError] = {}
+        for day, rows in days.items():
+            years = all_years[rows]
+            if rate is None:
+                try:
+                    quotes = self.table.iloc[rows]
+                    carry[:, rows] = implied_by_parity(
+                        quotes, self.is_call[rows], years, spot[rows[0]]
+                    )
+                except DataError as error:
+                    failures[day] = error
+                continue
+            rates = as_curve("rate", _on_day(rate, day))
+            yields = as_curve("dividend_yield", _on_day(dividend_yield, day))
+            paid = 0.0 if dividends is None else dividend_value(dividends, years, rates, day)
+            carry[1, rows] = np.exp(-rates(years) * years)
+            carry[0, rows] = (spot[rows] - paid) * np.exp((rates(years) - yields(years)) * years)
+        if failures and len(failures) == len(days):
+            raise next(iter(failures.values()))
+        if failures:
+            warn(
+                f"Put-call parity gives no forwards on {len(failures):,} of {len(days):,} days, "
+                f"the first {min(failures):%Y-%m-%d}. Pass rate= to keep them.",
+                DataWarning,
+            )
+        return carry
+
+
+def implied_forwards(options: pd.DataFrame) -> pd.DataFrame:
+    """Fit put-call parity, C - P = D (F - K), to each day's quotes of each expiry.
+
+    It uses the strikes within 10% of the money that have a bid for both call and put, weighted by
+    their spreads, and leaves out stale quotes. Parity holds for European options only.
+
+    Returns
+    -------
+    DataFrame
+        By `quote_date` and `expiry`: `years`, `forward`, `discount`, the continuous decimal `rate`
+        and `dividend_yield` that they imply, and the number of `pairs` used. An expiry with no
+        pairs is interpolated from the others.
+
+    Examples
+    --------
+    >>> chain = pd.DataFrame({"strike": [90, 100, 110] * 2, "type": ["call"] * 3 + ["put"] * 3})
+    >>> chain["mid"] = [15.4, 9.9, 6.4, 4.0, 8.0, 14.0]
+    >>> chain = chain.assign(quote_date="2023-01-05", expiry="2024-01-05")
+    >>> bg.data.implied_forwards(chain)[["forward", "discount"]].round(4).to_numpy()
+    array([[102.  ,   0.95]])
+    """
+    panel = Panel(options)
+    forward, discount, pairs = panel.carry
+    years = np.where(panel.years > 0, panel.years, np.nan)
+    table = pd.DataFrame(
+        {
+            "quote_date": panel.dates("quote_date"),
+            "expiry": panel.dates("expiry"),
+            "years": panel.years,
+            "forward": forward,
+            "discount": discount,
+            "rate": -np.log(discount) / years,
+            "dividend_yield": np.log(numbers(panel.table, "underlying") / forward / discount)
+            / years,
+            "pairs": np.nan_to_num(pairs).astype(int),
+        }
+    )
+    return table.groupby(["quote_date", "expiry"]).first()
+
+
+def with_forwards(
+    options: pd.DataFrame, *, rate: Any = None, dividend_yield: Any = 0.0, dividends: Any = None
+) -> pd.DataFrame:
+    """Add each option's `forward`, `discount` and `adjusted_spot`, the spot less its dividends.
+
+    The adjusted spot is D F = (S - PV(dividends)) exp(-q T), after Harvey and Whaley (1992).
+
+    Parameters
+    ----------
+    options
+        Quotes of any number of days, as `read_options` returns them.
+    rate, dividend_yield, dividends
+        As for `price`; with no rate, put-call parity gives all three. `rate` and `dividend_yield`
+        may also be a Series by date, and `rate` a table of par yields from `read_curve`.
+
+    Examples
+    --------
+    >>> calls = bg.datasets.spx_calls_2001()
+    >>> calls = bg.data.with_forwards(calls, rate=0.0, dividends={"2001-07-02": 1.35})
+    >>> calls[["underlying", "adjusted_spot"]].iloc[0].round(2).tolist()
+    [1214.35, 1213.0]
+    """
+    panel = Panel(options, rate, dividend_yield, dividends)
+    forward, discount = panel.forward, panel.discount
+    return panel.table.assign(forward=forward, discount=discount, adjusted_spot=forward * discount)
+
+
+def puts_as_calls(
+    options: pd.DataFrame, *, rate: Any = None, dividend_yield: Any = 0.0, dividends: Any = None
+) -> pd.DataFrame:
+    """Turn each put into the call of its strike, C = P + D (F - K), in `bid`, `ask` and `mid`.
+
+    The arguments are those of `with_forwards`. The column `was_put` marks the rows that changed.
+
+    Examples
+    --------
+    >>> put = {"quote_date": "2023-01-05", "expiry": "2024-01-05", "type": "put", "strike": 90}
+    >>> puts = pd.DataFrame([put]).assign(mid=4.0, underlying=100.0)
+    >>> bg.data.puts_as_calls(puts, rate=0.0)["mid"].tolist()
+    [14.0]
+    """
+    panel = Panel(options, rate, dividend_yield, dividends)
+    shift = np.where(panel.is_call, 0, panel.discount * (panel.forward - panel.strike))
+    quotes = {
+        name: numbers(panel.table, name) + shift for name in ("bid", "ask") if name in panel.table
+    }
+    return panel.table.assign(**quotes, mid=panel.mid + shift, type="call", was_put=~panel.is_call)
+
+
+def _is_standard(options: pd.DataFrame) -> bool:
+    if options.columns.has_duplicates or not {"strike", "type", "mid"} <= set(options.columns):
+        return False
+    dated = all(
+        options[name].dtype.kind == "M" for name in ("quote_date", "expiry") if name in options
+    )
+    return dated and bool(options["type"].isin(["call", "put"]).all())
+
+
+def _standardised(options: pd.DataFrame) -> pd.DataFrame:
+    table = options_in(frame_table(options, Form()))
+    return table.set_axis(options.index) if len(table) == len(options) else table
+
+
+def _on_day(rates: Any, day: pd.Timestamp) -> Any:
+    """Return what a history of rates says on one day, and anything else as it is."""
+    if isinstance(getattr(rates, "index", None), pd.DatetimeIndex):
+        is_curve = isinstance(rates, pd.DataFrame)
+        return zero_curve(rates, day, quoted="par" if is_curve else "continuous")
+    return rates
