@@ -8,13 +8,17 @@ import numpy as np
 import pandas as pd
 
 from bayesgarch._checks import check_number
-from bayesgarch.data.calendars import infer_calendar, trading_days
-from bayesgarch.data.curves import CALENDAR_DAYS, as_curve, dividend_value
+from bayesgarch.data.calendars import infer_calendar, sessions, trading_days
+from bayesgarch.data.curves import CALENDAR_DAYS, as_curve, check_no_dividends, dividend_value
+from bayesgarch.data.frames import with_standard_columns
 from bayesgarch.data.history import TRADING_DAYS, History
+from bayesgarch.data.parity import implied_by_parity
+from bayesgarch.data.quotes import is_american, last_days, numbers, settles_in_morning
+from bayesgarch.data.terms import MOST_YEARS
 from bayesgarch.errors import DataError, InputError, PricingWarning, warn
 from bayesgarch.numerics.arrays import Bools, Floats, Ints
+from bayesgarch.pricing.mismatch import warn_if_elsewhere, warn_if_weekly
 
-MOST_YEARS = 50
 _IS_CALL = {"call": True, "c": True, "put": False, "p": False}
 
 
@@ -81,6 +85,8 @@ def as_options(options: Any) -> pd.DataFrame:
         raise DataError(
             f"The options have two {table.columns[table.columns.duplicated()][0]!r} columns."
         )
+    if not table.empty:
+        table = with_standard_columns(table)
     missing = [name for name in ("strike", "type") if name not in table]
     if not {"expiry", "steps", "years"} & set(table.columns):
         missing.append("expiry (or steps, or years)")
@@ -103,33 +109,94 @@ def as_contracts(
     dividends: Any,
     date: Any,
     calendar: str,
+    american: bool = False,
 ) -> Contracts:
-    """Work out each option's time to expiry, forward and discount factor."""
+    """Work out each option's time to expiry, forward and discount factor.
+
+    With ``rate=None``, the last two are implied by put-call parity from the options' own quotes.
+    `american` says that the caller allows for early exercise, so there is no need to warn of it.
+    """
     strike = _numbers(options, "strike")
     _refuse(options, strike <= 0, "strike", "must be above zero")
-    is_call = options["type"].astype(str).str.strip().str.lower().map(_IS_CALL)
-    _refuse(options, is_call.isna().to_numpy(), "type", "must be 'call' or 'put'")
+    sides = options["type"].astype(str).str.strip().str.lower().map(_IS_CALL)
+    _refuse(options, sides.isna().to_numpy(), "type", "must be 'call' or 'put'")
+    is_call = sides.to_numpy(bool)
     today = _quote_date(options, history, date)
+    if calendar == "auto" and today is not None and _needs_calendar(options, history, today):
+        calendar = infer_calendar(None if history is None else history.dates)
+    if date is None and today is not None:
+        today = _last_session(today, history, calendar)
     steps, years, used_calendar = _maturities(options, history, today, calendar)
-    spot = _spot(options, history, spot)
-    rates = as_curve("rate", rate)
-    discount = np.exp(-rates(years) * years)
-    growth = np.exp(-as_curve("dividend_yield", dividend_yield)(years) * years) / discount
-    paid = 0.0 if dividends is None else dividend_value(dividends, years, rates, today)
-    if np.max(paid) >= spot:
-        raise InputError(f"The dividends are worth {np.max(paid):g}, more than the spot, {spot:g}.")
+    if rate is None:
+        check_no_dividends(dividend_yield, dividends)
+        spot, forward, discount = _implied_market(options, history, spot, is_call, years)
+        growth = forward / spot
+    else:
+        spot = _spot(options, history, spot)
+        rates = as_curve("rate", rate)
+        discount = np.exp(-rates(years) * years)
+        growth = np.exp(-as_curve("dividend_yield", dividend_yield)(years) * years) / discount
+        paid = 0.0 if dividends is None else dividend_value(dividends, years, rates, today)
+        if np.max(paid) >= spot:
+            raise InputError(
+                f"The dividends are worth {np.max(paid):g}, more than the spot, {spot:g}."
+            )
+        forward = (spot - paid) * growth
+    if history is not None:
+        warn_if_weekly(history, options)
+        warn_if_elsewhere(history, today, spot, calendar)
+    if not american and (count := int(is_american(options).sum())):
+        warn(
+            f"{count:,} of the options are American, and are priced as European. That is too "
+            "low for puts in the money, and for calls before a dividend.",
+            PricingWarning,
+        )
     return Contracts(
         strike=strike,
-        is_call=is_call.to_numpy(bool),
+        is_call=is_call,
         steps=steps,
         years=years,
         spot=spot,
-        forward=(spot - paid) * growth,
+        forward=forward,
         discount=discount,
         growth=growth,
         date=today,
         calendar=used_calendar,
     )
+
+
+def _needs_calendar(options: pd.DataFrame, history: History | None, today: pd.Timestamp) -> bool:
+    """Tell whether any days must be counted, as a calendar is slow to load."""
+    is_away = history is not None and history.last_date not in (None, today)
+    return is_away or ("expiry" in options and "steps" not in options)
+
+
+def _last_session(today: pd.Timestamp, history: History | None, calendar: str) -> pd.Timestamp:
+    """Date quotes stamped on a weekend or holiday at the close that they show."""
+    if history is not None and today == history.last_date:
+        return today
+    # Without a fit's dates, the calendar is only a guess, and its holidays may not be the market's.
+    known = calendar == "daily" or (history is not None and history.dates is not None)
+    days = sessions(calendar if known else "weekdays", today - pd.Timedelta(days=14), today)
+    return days[-1] if len(days) else today
+
+
+def _implied_market(
+    options: pd.DataFrame, history: History | None, spot: Any, is_call: Bools, years: Floats
+) -> tuple[float, Floats, Floats]:
+    """Return the spot, and the forwards and discount factors that put-call parity gives."""
+    quoted = _quoted_spot(options)
+    forward, discount, _ = implied_by_parity(options, is_call, years, quoted or np.nan)
+    if spot is None:
+        nearest = years.argmin()
+        prepaid = float(forward[nearest] * discount[nearest])
+        last = None if history is None else history.last_price
+        # The last close serves only if the quotes bear it out, allowing for dividends.
+        agrees = last is not None and abs(np.log(prepaid / last)) < 0.005 + 0.03 * years[nearest]
+        return quoted or (last if last and agrees else prepaid), forward, discount
+    spot = check_number("spot", spot, positive=True)
+    # A spot other than the quotes' own asks what they would be worth there, at the same carry.
+    return spot, forward * spot / (quoted or spot), discount
 
 
 def _maturities(
@@ -146,13 +213,16 @@ def _maturities(
             )
         expiry, source = _dates(options, "expiry"), "expiry"
         _refuse(options, expiry < today, source, f"has expired: the date is {today:%Y-%m-%d}")
+        trades_daily = calendar == "daily" and history is not None
+        days = ((expiry if trades_daily else last_days(expiry)) - today).days.to_numpy()
         if years is None:
-            years = (expiry - today).days.to_numpy() / CALENDAR_DAYS
+            years = np.maximum(days, 0) / CALENDAR_DAYS
         if steps is None:
-            _refuse_distant(options, (expiry - today).days.to_numpy() / CALENDAR_DAYS, source)
-            if calendar == "auto":
-                calendar = infer_calendar(None if history is None else history.dates)
+            _refuse_distant(options, days / CALENDAR_DAYS, source)
             steps, used_calendar = trading_days(calendar, today, expiry) * 1.0, calendar
+            if calendar != "daily":
+                # What settles at the open misses its last day's trading.
+                steps = np.maximum(steps - settles_in_morning(options, expiry), 0)
     elif steps is None:
         assert years is not None
         steps = np.maximum(np.round(years * TRADING_DAYS), np.sign(years))
@@ -186,19 +256,27 @@ def _quote_date(options: pd.DataFrame, history: History | None, date: Any) -> pd
 
 
 def _spot(options: pd.DataFrame, history: History | None, spot: Any) -> float:
-    if spot is None and "underlying" in options and options["underlying"].notna().any():
-        quoted = _numbers(options[options["underlying"].notna()], "underlying")
-        if np.ptp(quoted) > 0.02 * quoted.min():
-            raise DataError(
-                f"The underlying column runs from {quoted.min():g} to {quoted.max():g}. Price one "
-                "underlying at a time, or pass spot=."
-            )
-        spot = np.median(quoted)
+    if spot is None:
+        spot = _quoted_spot(options)
     if spot is None and history is not None:
         spot = history.last_price
     if spot is None:
         raise InputError("The spot is unknown. Pass spot=, or add an underlying column.")
     return check_number("spot", spot, positive=True)
+
+
+def _quoted_spot(options: pd.DataFrame) -> float | None:
+    # A column of that name may also hold the asset's ticker.
+    quoted = numbers(options, "underlying")
+    quoted = quoted[~np.isnan(quoted)]
+    if not quoted.size:
+        return None
+    if not np.ptp(quoted) <= 0.02 * quoted.min() or quoted.min() <= 0:
+        raise DataError(
+            f"The underlying column runs from {quoted.min():g} to {quoted.max():g}. Price one "
+            "underlying at a time, or pass spot= and rate=."
+        )
+    return float(np.median(quoted))
 
 
 def _numbers(options: pd.DataFrame, column: str) -> Floats:
