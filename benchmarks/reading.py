@@ -1,0 +1,74 @@
+"""Reading a large option chain: against `pandas.read_csv`, and against a tenth of the rows."""
+
+import gzip
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import bayesgarch as bg
+from benchmarks.measure import Result, cpu_time, market_data, run_script
+
+_ROWS = 512_096
+_READ = "import bayesgarch as bg; bg.datasets.spx_calls_2001()"
+
+
+def run() -> list[Result]:
+    """Time the 2019 SPX chains, or a made-up file of their shape where those are absent."""
+    with tempfile.TemporaryDirectory() as folder:
+        data = market_data()
+        once = data / "spx_options_2019.csv.gz" if data else _made_up(Path(folder))
+        tenfold = Path(folder) / "tenfold.csv.gz"
+        header, _, rows = gzip.decompress(once.read_bytes()).partition(b"\n")
+        tenfold.write_bytes(gzip.compress(header + b"\n") + 10 * gzip.compress(rows, 6))
+        rival, _ = cpu_time(lambda: pd.read_csv(once), repeats=3)
+        ours, _ = cpu_time(lambda: len(bg.read_options(once)), repeats=3)
+        longer, _ = cpu_time(lambda: len(bg.read_options(tenfold)), repeats=3)
+        idle = run_script(_READ)[1]
+        small, large = (
+            run_script(f"{_READ}; bg.read_options({str(path)!r})")[1] - idle
+            for path in (once, tenfold)
+        )
+    return [
+        Result(
+            f"Reading {once.name}: time over pandas.read_csv's",
+            f"{ours:.2f} s, {rival:.2f} s",
+            ours / rival,
+            at_most=3,
+        ),
+        Result(
+            "Reading ten times the rows: time",
+            f"{longer:.2f} s, {ours:.2f} s",
+            longer / ours,
+            at_most=12,
+        ),
+        Result(
+            "Reading ten times the rows: added peak memory",
+            f"{large:.0f} MB, {small:.0f} MB",
+            large / small,
+            at_most=12,
+        ),
+    ]
+
+
+def _made_up(folder: Path) -> Path:
+    rng, path = np.random.default_rng(1), folder / "made_up_options.csv.gz"
+    days = pd.bdate_range("2019-04-25", periods=37).repeat(_ROWS // 37 + 1)[:_ROWS]
+    bid = rng.integers(0, 20_000, _ROWS) / 10
+    columns = {
+        "quote_date": days,
+        "expiry": days + pd.to_timedelta(7 * rng.integers(1, 50, _ROWS), "D"),
+        "type": rng.choice(["C", "P"], _ROWS),
+        "strike": 5 * rng.integers(200, 800, _ROWS),
+        "bid": bid,
+        "ask": (bid + 0.5).round(1),
+        "volume": rng.integers(0, 100, _ROWS),
+        "open_interest": rng.integers(0, 5000, _ROWS),
+        "underlying": 2919.04,
+        "root": rng.choice(["SPX", "SPXW"], _ROWS),
+    }
+    pd.DataFrame(columns).to_csv(
+        path, index=False, compression={"method": "gzip", "compresslevel": 1}
+    )
+    return path
