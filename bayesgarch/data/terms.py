@@ -136,8 +136,8 @@ class Terms:
         ):
             # One vendor's "optionroot" holds whole contract symbols.
             tickers = [each for each in self.unused if len(each.sample(1)[0]) < _SYMBOL_LENGTH]
-            if (column := names.find_one(tickers, known, (TEXT,))) is not None:
-                self.sources[term], self.values[term] = column, self.table.values(column)
+            if (text := names.find_one(tickers, known, (TEXT,))) is not None:
+                self.sources[term], self.values[term] = text, self.table.values(text)
 
     def _rescale(self) -> None:
         if "strike" in self.values and self._strikes_are_in_thousandths():
