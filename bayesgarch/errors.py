@@ -67,10 +67,15 @@ _notebooks: contextvars.ContextVar[tuple[list[str], ...]] = contextvars.ContextV
 )
 
 
-def warn(message: str, category: type[BayesGarchWarning]) -> None:
-    """Warn at the caller's own line, and note the message for the report."""
+def note(message: str) -> None:
+    """Note a warning for the report without showing it, because the user has seen it."""
     for notebook in _notebooks.get():
         notebook.append(message)
+
+
+def warn(message: str, category: type[BayesGarchWarning]) -> None:
+    """Warn at the caller's own line, and note the message for the report."""
+    note(message)
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1

@@ -31,6 +31,9 @@ def fit(
     dist: Annotated[str | None, Option(help="The shocks: normal, t, skewt or ged.")] = None,
     returns: Annotated[bool, Option("--returns", help="The file holds returns.")] = False,
     column: Annotated[str | None, Option(help="The column to read.")] = None,
+    realized: Annotated[
+        Path | None, Option(help="Daily realized variances, in squared units of return.")
+    ] = None,
     start: Annotated[datetime | None, flags.day("The first row to use.")] = None,
     end: Annotated[datetime | None, flags.day("The last row to use.")] = None,
     last: Annotated[int | None, Option(help="Use only this many of the latest returns.")] = None,
@@ -52,7 +55,7 @@ def fit(
 ) -> None:
     """Sample a model's posterior from a price history, and save it."""
     out = out or _unused(Path("fit.nc"))
-    check_outputs([out, report], [file])
+    check_outputs([out, report], [file, realized or file])
     specification = _model(
         model,
         regimes,
@@ -72,6 +75,7 @@ def fit(
     result = bg.fit(
         specification,
         **{"returns" if returns else "prices": series.rename(file.stem.strip("-") or None)},
+        realized=realized and bg.data.read_realized(str(realized)),
         kind=kind,
         units=units,
         zeros=zeros,

@@ -104,7 +104,9 @@ class History:
                 "or dated prices that include the fit's last day."
             )
         anchor = pd.Series([self.last_price], index=[self.last_date or -1])
-        return returns_from_prices(pd.concat([anchor, prices]), self.kind, self.units)
+        return returns_from_prices(
+            pd.concat([anchor, prices]).rename_axis(prices.index.name), self.kind, self.units
+        )
 
     def _unseen(self, new: pd.Series) -> pd.Series:
         if self.last_date is None or new.empty:

@@ -1,12 +1,11 @@
 """Looking over a daily series for splits, bad ticks, filled holidays and long gaps."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesgarch.errors import DataWarning, warn
+from bayesgarch.errors import DataWarning, note, warn
 from bayesgarch.numerics.arrays import Bools, Floats, Ints
 
 _SPLITS = np.log([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100, 1000])
@@ -55,8 +54,7 @@ def screen(series: pd.Series, what: str) -> pd.Series:
         more = f" and {len(places) - _SHOWN:,} more" if len(places) > _SHOWN else ""
         message = _MESSAGES[fault].format(listed + more)
         if set(places) <= set(warned.get(fault, "").split(",")):
-            with warnings.catch_warnings(action="ignore"):
-                warn(message, DataWarning)
+            note(message)
         else:
             warn(message, DataWarning)
             warned[fault] = ",".join(places)

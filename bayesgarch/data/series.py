@@ -77,4 +77,6 @@ def _as_dates(index: pd.Index) -> pd.DatetimeIndex | None:
             index = table.dates(table.columns[0])
     if not isinstance(index, pd.DatetimeIndex):
         return None
-    return index.tz_localize(None).normalize().as_unit("ns").rename("date")
+    # Through numpy, as pandas would spend a millisecond guessing a frequency.
+    days = index.tz_localize(None).to_numpy().astype("M8[D]")
+    return pd.DatetimeIndex(days, name="date").as_unit("ns")

@@ -54,6 +54,37 @@ def test_demo_compares_and_prices_both_models(run, tmp_path):
     assert "Evidence" in page
 
 
+@pytest.mark.parametrize("name", ["wsj_spx.csv", "german_siemens.csv"])
+def test_vendor_files_fit_with_no_flags(run, name, market_data):
+    assert run("fit", market_data / "vendor" / name)[::2] == (0, "")
+    assert len(bg.load("fit.nc").returns) == 599
+
+
+def test_a_vendors_chain_is_priced_against_the_market_with_no_rate(run, market_data, tmp_path):
+    assert run("fit --end 2022-02-04 --last 2000 --seed 1", market_data / "sp500_daily.csv")[0] == 0
+    chain = market_data / "vendor/options_cboe_quotetable_2022.csv"
+    assert run("price --paths 16384 --report out.html --csv out.csv fit.nc", chain)[0] == 0
+    assert "Errors against the market" in (tmp_path / "out.html").read_text(encoding="utf-8")
+    table = pd.read_csv("out.csv")
+    assert len(table) == 2 * 1948
+    assert (table["error"] / table["forward"]).abs().median() < 0.01
+
+
+def test_markup_and_formulas_in_a_file_or_its_name_stay_text(run, tmp_path):
+    name = "=cmd<img src=x onerror=alert(1)>.csv"
+    (tmp_path / "prices.csv").rename(name)
+    pd.read_csv("chain.csv").assign(root="<script>x</script>", note="=1+1").to_csv(
+        "chain.csv", index=False
+    )
+    assert run("fit --seed 1", name)[0] == 0
+    assert run("price fit.nc chain.csv --rate 0.01 --report out.html --csv out.csv")[0] == 0
+    page = (tmp_path / "out.html").read_text(encoding="utf-8")
+    assert "=cmd&lt;img src=x" in page
+    assert "<img src=x" not in page
+    assert "<script" not in page.lower()
+    assert pd.read_csv("out.csv")["note"].tolist() == ["'=1+1"] * 2
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [

@@ -12,7 +12,7 @@ import bayesgarch as bg
 from bayesgarch.errors import FitFileError
 from tests.support import gjr_fit
 
-pytestmark = pytest.mark.arviz
+pytestmark = [pytest.mark.arviz, pytest.mark.filterwarnings("ignore:The spot, 100, is far")]
 CHAIN = {"strike": [95, 100, 105], "type": "put", "steps": 30}
 
 

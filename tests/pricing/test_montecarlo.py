@@ -7,6 +7,7 @@ import bayesgarch as bg
 from bayesgarch.errors import InputError, PricingWarning
 from tests.support import GJR_PARAMS, benchmark_returns, black_scholes, gjr_fit
 
+pytestmark = pytest.mark.filterwarnings("ignore:The spot, 100, is far")
 MARKET = {"spot": 100, "rate": 0.03, "dividend_yield": 0.01}
 
 

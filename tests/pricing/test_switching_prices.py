@@ -6,6 +6,7 @@ import bayesgarch as bg
 from bayesgarch.errors import InputError
 from tests.support import gjr_fit, plain_gjr, switching_fit
 
+pytestmark = pytest.mark.filterwarnings("ignore:The spot, 100, is far")
 OPTIONS = pd.DataFrame(
     [(k, n, kind) for n in (2, 40) for k in (96, 100, 103) for kind in ("call", "put")],
     columns=["strike", "steps", "type"],
