@@ -34,6 +34,14 @@ def every_model():
     yield bg.MarkovSwitching(bg.EGARCH(), 2, order_by="long_run_variance")
 
 
+def quick_or_study(model):
+    """Each variant compiles for seconds, so `make test` leaves most of them to `make studies`."""
+    switching = isinstance(model, bg.MarkovSwitching)
+    dist = "t" if switching and model.form == "haas" else "normal"
+    quick = type(model) is bg.GJR or (model.equation.dist == dist and "EGARCH," not in model.label)
+    return pytest.param(model, id=model.label, marks=() if quick else pytest.mark.study)
+
+
 def data(model, days, factor=1.0):
     measured = {"realized": factor**2 * REALIZED[days]} if model.equation.observes_measure else {}
     return {"returns": factor * RETURNS[days], **measured}
@@ -64,7 +72,7 @@ def assert_martingale(fit, pool):
     assert abs(means.mean() - np.exp(0.01)) < 4.5 * means.std() / np.sqrt(means.size)
 
 
-@pytest.mark.parametrize("model", list(every_model()), ids=lambda model: model.label)
+@pytest.mark.parametrize("model", list(map(quick_or_study, every_model())))
 def test_from_fit_to_evidence(model, tmp_path):
     fit = quietly(bg.fit, model, **data(model, slice(FITTED)), draws=256, tune=32, chains=2, seed=1)
     fit.save(tmp_path / "fit.nc")
@@ -136,12 +144,11 @@ OWN_TRUTH = {
 }
 
 
+RECOVERED = [m for m in every_model() if m.equation.dist == "normal" or type(m) is bg.GJR]
+
+
 @pytest.mark.parametrize(
-    "model",
-    [model for model in every_model() if model.equation.dist == "normal" or type(model) is bg.GJR][
-        :-1
-    ],
-    ids=lambda model: model.label,
+    "model", [quick_or_study(m) for m in RECOVERED if "EGARCH," not in m.label]
 )
 def test_parameters_are_recovered_from_simulated_returns(model):
     known = (

@@ -162,7 +162,7 @@ def as_history(
         units = series.attrs.get("units", units)
     if len(series) < least:
         raise DataError(f"The series is too short: {len(series)} returns, and {least} are needed.")
-    values = series.to_numpy()
+    values = series.to_numpy(copy=True)
     if np.ptp(values) <= 1e-9 * np.abs(values).max():
         raise DataError(f"The series is constant: every return is {values[0]:.6g}.")
     if prices is None:
@@ -221,7 +221,7 @@ def _only_one(returns: Any, prices: Any) -> pd.Series:
 
 
 def _refuse_prices(returns: pd.Series) -> None:
-    if len(returns) >= 20 and (returns > 0).all():
+    if len(returns) >= 20 and returns.to_numpy().min() > 0:
         raise DataError(
             f"These look like prices or gross returns, not returns: all {len(returns):,} are "
             f"positive, around {returns.median():.6g}. Pass prices as prices=."
@@ -229,10 +229,10 @@ def _refuse_prices(returns: pd.Series) -> None:
 
 
 def _check_returns(returns: pd.Series, kind: str, units: str) -> None:
-    decimal = returns * UNIT_SIZE[units]
-    impossible = (decimal <= -1) | (decimal > 2e4) if kind == "simple" else decimal.abs() > 10
+    decimal = returns.to_numpy() * UNIT_SIZE[units]
+    impossible = (decimal <= -1) | (decimal > 2e4) if kind == "simple" else np.abs(decimal) > 10
     if impossible.any():
-        day = impossible.idxmax()
+        day = returns.index[impossible.argmax()]
         raise DataError(
             f"The {kind} return at {place(day)} is {returns[day]:g}, which is not possible in "
             f"{units} units. Check that value, and kind and units."

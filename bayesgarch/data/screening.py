@@ -82,17 +82,25 @@ def _outliers(moves: Floats, may_be_simple: bool) -> dict[str, dict[int, str]]:
     if may_be_simple and moves.min() > -1:
         readings.append(np.log1p(moves))
     large = np.flatnonzero(np.abs(moves) > max(_LEAST_MOVE, 3 * np.median(np.abs(moves))))
-    for i in large.tolist():
-        around = np.delete(moves[max(0, i - _NEIGHBOURS) : i + _NEIGHBOURS], min(i, _NEIGHBOURS))
-        # The median of |r| is 0.675 standard deviations, and a neighbouring outlier cannot move it.
-        scale = np.median(np.abs(around[around != 0])) / 0.675 if around.any() else 0.0
-        if i - 1 in ticks or abs(moves[i]) < _OUTLYING * scale:
+    scales = _local_scales(moves, large)
+    suspect = np.abs(moves[large]) >= _OUTLYING * scales
+    for i, scale in zip(large[suspect].tolist(), scales[suspect], strict=True):
+        if i - 1 in ticks:
             continue
         if any(abs(each[i : i + 2].sum()) < 0.2 * abs(each[i]) for each in readings):
             ticks[i] = ""
         elif any(_is_split(each[i], scale) for each in readings):
             splits[i] = "" if may_be_simple else f" (times {np.exp(min(moves[i], 50)):.3g})"
     return {"split": splits, "tick": ticks}
+
+
+def _local_scales(moves: Floats, days: Ints) -> Floats:
+    """Estimate the standard deviation around each of `days` from its neighbours that moved."""
+    offsets = np.delete(np.arange(2 * _NEIGHBOURS), _NEIGHBOURS)
+    around = np.sort(np.pad(np.abs(moves), _NEIGHBOURS)[days[:, None] + offsets], axis=1)[:, ::-1]
+    moved, rows = (around > 0).sum(axis=1), np.arange(days.size)
+    # The median of |r| is 0.675 standard deviations, and a neighbouring outlier cannot move it.
+    return (around[rows, np.maximum(moved - 1, 0) // 2] + around[rows, moved // 2]) / (2 * 0.675)
 
 
 def _is_split(move: float, scale: float) -> bool:
@@ -120,9 +128,14 @@ def _closures(days: pd.DatetimeIndex) -> list[tuple[Bools, int]]:
     """
     from dateutil.easter import easter
 
-    month, day, weekday = days.month, days.day, days.day_of_week
-    easters = pd.to_datetime([easter(year) for year in days.year.unique()])
-    worldwide = (month * 100 + day).isin([101, 1225]) | days.isin(easters - pd.Timedelta(days=2))
+    dates = days.to_numpy("M8[D]")
+    months = dates.astype("M8[M]")
+    month, day = months.astype(int) % 12 + 1, (dates - months).astype(int) + 1
+    # 1970 began on a Thursday.
+    weekday, years = (dates.astype(int) + 3) % 7, np.unique(months.astype(int) // 12 + 1970)
+    good_fridays = np.array([easter(year) for year in years.tolist()], "M8[D]") - 2
+    fixed = np.isin(month * 100 + day, [101, 1225])
+    worldwide = fixed | np.isin(dates.astype(int), good_fridays.astype(int))
     week = (day - 1) // 7 + 1
     mondays = (
         ((month <= 2) & (week == 3)) | ((month == 5) & (day > 24)) | (month == 9) & (week == 1)

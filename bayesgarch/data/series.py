@@ -38,9 +38,9 @@ def as_series(data: Any, what: str) -> pd.Series:
             )
         series = series.set_axis(dates).sort_index()
     numbers = pd.to_numeric(series, errors="coerce").astype(float)
-    bad = ~np.isfinite(numbers)
+    bad = ~np.isfinite(numbers.to_numpy())
     if bad.any():
-        label = bad.idxmax()
+        label = numbers.index[bad.argmax()]
         found = "missing (NaN)" if pd.isna(series[label]) else f"{series[label]!s}"
         others = f", the first of {bad.sum():,} such values" if bad.sum() > 1 else ""
         raise DataError(

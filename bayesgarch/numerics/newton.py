@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesgarch.numerics.arrays import Bools, Floats
 
-_LENGTHS = np.array([1.0, 2.0, 0.5, 0.2, 0.05, 0.01, 1e-3, 1e-4])
+_LENGTHS = np.array([1.0, 1.6, 3.0, 0.5, 0.15, 0.03, 3e-3, 1e-4])
 # A start is given up once the best is this far above all that it can expect to gain.
 _HOPELESS = 2.0
 

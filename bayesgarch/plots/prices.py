@@ -38,8 +38,11 @@ def smiles(table: pd.DataFrame) -> Figure:
             draw(strikes, low, high, color=BLUE, alpha=0.2, lw=6 * few, label="Credible band")
         ax.plot(strikes, model["implied_vol"], "o-" if few else "-", color=BLUE, label="Model")
         if "market_vol" in rows:
-            quoted = rows["strike"], rows["market_vol"]
-            ax.plot(*quoted, "o", color=ORANGE, markersize=2.8, label="Market")
+            quoted = _telling_quotes(rows)
+            size = 2.8 if len(quoted) < 60 else 1.4
+            ax.plot(
+                quoted["strike"], quoted["market_vol"], "o", color=ORANGE, ms=size, label="Market"
+            )
         if strikes.min() <= (forward := rows["forward"].iloc[0]) <= strikes.max():
             ax.axvline(forward, color=GREY, linewidth=0.7, linestyle=":", label="Forward")
         ax.yaxis.set_major_formatter(PercentFormatter(1))
@@ -67,6 +70,11 @@ def pricing_errors(table: pd.DataFrame) -> Figure:
     bar.ax.tick_params(labelsize=8)
     bar.set_label("Trading days to expiry", fontsize=8.5)
     return figure
+
+
+def _telling_quotes(rows: pd.DataFrame) -> pd.DataFrame:
+    """Of a call and a put at one strike keep the cheaper, whose spread hides less time value."""
+    return rows.dropna(subset="market_vol").sort_values("price").drop_duplicates("strike")
 
 
 def _some_expiries(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:

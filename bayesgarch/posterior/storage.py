@@ -124,7 +124,7 @@ def _rebuild(description: dict[str, Any], groups: Groups) -> Fit:
         "dates": pd.DatetimeIndex(returns["date"], name="date").as_unit("ns") if dated else None,
         "notes": tuple(description["history"]["notes"]),
     }
-    fields["last_date"] = fields["last_date"] and pd.Timestamp(fields["last_date"])
+    fields["last_date"] = fields["last_date"] and pd.Timestamp(fields["last_date"]).as_unit("ns")
     history = History(**fields)
     if "realized" in groups["observed_data"]:
         history = RealizedHistory(**fields, realized=groups["observed_data"]["realized"].to_numpy())
