@@ -8,6 +8,7 @@ import numpy as np
 from bayesgarch._records import Record
 from bayesgarch.errors import InputError
 from bayesgarch.models.filtering import filter_days
+from bayesgarch.models.hamilton import hamilton_filter
 from bayesgarch.models.innovations import CONSTANTS
 from bayesgarch.models.layout import Layout
 from bayesgarch.models.likelihood import recursive_log_likelihood
@@ -80,6 +81,8 @@ class Model(Static, Record):
 
     def fast_log_likelihood(self, theta: Floats, data: Observations) -> Floats:
         """Return a smooth log-likelihood, which is exact unless the model is `path_dependent`."""
+        if self.hidden_states > 1:
+            return hamilton_filter(self, theta, data).log_likelihood
         return recursive_log_likelihood(self.equation, theta, data)
 
     def integrate_regimes(
@@ -96,7 +99,7 @@ class Model(Static, Record):
 
         `bins` sets the accuracy where the filter is not exact.
         """
-        raise NotImplementedError
+        return hamilton_filter(self, theta, data, rng, paths=paths, daily=daily)
 
     def precise_log_likelihood(
         self, theta: Floats, data: Observations, rng: np.random.Generator

@@ -13,7 +13,6 @@ from bayesgarch.models.arch import ConstantVariance
 from bayesgarch.models.base import Model
 from bayesgarch.models.equation import VarianceModel
 from bayesgarch.models.garch import BETA, OMEGA
-from bayesgarch.models.hamilton import hamilton_filter
 from bayesgarch.models.nagarch import THETA
 from bayesgarch.models.parts import (
     LAG,
@@ -22,10 +21,9 @@ from bayesgarch.models.parts import (
     Day,
     Observations,
     Parameter,
-    RegimeRun,
     Setting,
 )
-from bayesgarch.models.regimes import RegimeModel
+from bayesgarch.models.regimes import LevelModel
 from bayesgarch.numerics.arrays import Block, Floats, Real
 from bayesgarch.numerics.elementary import erfc, exp
 from bayesgarch.numerics.jit import inline
@@ -39,7 +37,7 @@ _FAR = 6.0
 
 
 @dataclass(frozen=True, kw_only=True)
-class DPRTwoState(RegimeModel):
+class DPRTwoState(LevelModel):
     """Two constant variances, `omega`, that a Markov chain switches between (U-MSM-2).
 
     h_t = omega[S_t], in squared units of return. Returns do not feed back into the regime, and the
@@ -55,7 +53,6 @@ class DPRTwoState(RegimeModel):
     dist: str = "normal"
 
     regimes = 2
-    order_by = "omega"
 
     def __post_init__(self) -> None:
         _ = self.equation
@@ -63,13 +60,6 @@ class DPRTwoState(RegimeModel):
     @functools.cached_property
     def equation(self) -> ConstantVariance:
         return ConstantVariance(mean=self.mean, dist=self.dist)
-
-    @property
-    def shared(self) -> tuple[str, ...]:
-        return tuple(each.name for each in self.equation.all_parameters if each.name != "omega")
-
-    def _variant(self) -> tuple[object, ...]:
-        return (self.equation,)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -233,21 +223,6 @@ class DPRBidirectional(Model):
             states[:, REGIME] = rng.integers(self.states, size=len(theta))
             states[:, VARIANCES] = self.grid(theta.T, states[:, REGIME])
         return states
-
-    def fast_log_likelihood(self, theta: Floats, data: Observations) -> Floats:
-        return hamilton_filter(self, theta, data).log_likelihood
-
-    def integrate_regimes(
-        self,
-        theta: Floats,
-        data: Observations,
-        rng: np.random.Generator,
-        *,
-        bins: int = 32,
-        paths: int = 0,
-        daily: bool = False,
-    ) -> RegimeRun:
-        return hamilton_filter(self, theta, data, rng, paths=paths, daily=daily)
 
     @inline
     def grid(self, theta: Block, position: Real) -> Real:

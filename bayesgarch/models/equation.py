@@ -1,5 +1,6 @@
 """The base of every one-regime model: a mean, a variance equation and an innovation law."""
 
+import inspect
 from dataclasses import dataclass, fields
 from typing import ClassVar
 
@@ -16,6 +17,19 @@ from bayesgarch.numerics.lanes import filled
 from bayesgarch.numerics.static import take
 
 _STARTS = ("sample", "mean_square", "presample", "stationary", "omega")
+_ARGUMENTS = """\
+Parameters
+----------
+mean
+    ``"ar1"``, ``"constant"``, ``"zero"``, ``"duan"`` or ``"variance"``.
+dist
+    The law of z_t: ``"normal"``, ``"t"``, ``"skewt"`` or ``"ged"``.
+start
+    The first variance: the ``"sample"`` variance, the ``"mean_square"`` return, ``"omega"``,
+    one step on from the mean squared residual (``"presample"``), or one step on from the
+    long-run variance (``"stationary"``, in which the first return only takes that step).
+
+"""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -25,17 +39,6 @@ class VarianceModel(Model, Part):
     A subclass gives `parameters`, `formula`, `step` and `persistence`. If a parameter is called
     ``beta``, persistence must rise one for one with it. The methods are written once, with the
     functions of `numerics.lanes`, and run on floats, lanes and numpy arrays alike.
-
-    Parameters
-    ----------
-    mean
-        ``"ar1"``, ``"constant"``, ``"zero"``, ``"duan"`` or ``"variance"``.
-    dist
-        The law of z_t: ``"normal"``, ``"t"``, ``"skewt"`` or ``"ged"``.
-    start
-        The first variance: the ``"sample"`` variance, the ``"mean_square"`` return, ``"omega"``,
-        one step on from the mean squared residual (``"presample"``), or one step on from the
-        long-run variance (``"stationary"``, in which the first return only takes that step).
     """
 
     mean: str = "ar1"
@@ -49,6 +52,13 @@ class VarianceModel(Model, Part):
     #: Whether the variance depends on the past at all.
     has_memory: ClassVar[bool] = True
     regimes = 1
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if cls.__doc__:
+            cls.__doc__ = inspect.cleandoc(cls.__doc__).replace(
+                "Examples\n", f"{_ARGUMENTS}Examples\n"
+            )
 
     def __post_init__(self) -> None:
         check_choice("mean", self.mean, MEANS)

@@ -7,9 +7,8 @@ import numpy as np
 
 from bayesgarch.models.base import UNORDERED, Model
 from bayesgarch.models.chain import stationary_law
-from bayesgarch.models.hamilton import hamilton_filter
 from bayesgarch.models.layout import Layout
-from bayesgarch.models.parts import LAG, REGIME, VARIANCES, Observations, RegimeRun, Setting
+from bayesgarch.models.parts import LAG, REGIME, VARIANCES, Observations, Setting
 from bayesgarch.numerics.arrays import Block, Floats, Real
 from bayesgarch.numerics.jit import inline
 
@@ -81,21 +80,6 @@ class RegimeModel(Model):
         growth = theta[:, self.layout.columns["transition"]] * by_regime[:, None, :]
         return np.abs(np.linalg.eigvals(growth)).max(axis=1)
 
-    def fast_log_likelihood(self, theta: Floats, data: Observations) -> Floats:
-        return hamilton_filter(self, theta, data).log_likelihood
-
-    def integrate_regimes(
-        self,
-        theta: Floats,
-        data: Observations,
-        rng: np.random.Generator,
-        *,
-        bins: int = 32,
-        paths: int = 0,
-        daily: bool = False,
-    ) -> RegimeRun:
-        return hamilton_filter(self, theta, data, rng, paths=paths, daily=daily)
-
     @property
     def histories(self) -> int:
         """The number of hidden histories that a day's density can depend on."""
@@ -138,3 +122,16 @@ class RegimeModel(Model):
             shock, variance = self.emit(theta, memory, k, value, setting)
             memory[VARIANCES + k] = self.equation.variance_in(theta, k, variance, shock)
         memory[LAG] = value
+
+
+class LevelModel(RegimeModel):
+    """A regime model in which only the level of the variance, `omega`, switches."""
+
+    order_by = "omega"
+
+    @property
+    def shared(self) -> tuple[str, ...]:
+        return tuple(each.name for each in self.equation.all_parameters if each.name != "omega")
+
+    def _variant(self) -> tuple[object, ...]:
+        return self.equation, self.regimes

@@ -10,7 +10,7 @@ from bayesgarch.models.arch import LEVEL
 from bayesgarch.models.equation import VarianceModel
 from bayesgarch.models.garch import ALPHA
 from bayesgarch.models.parts import LAG, VARIANCES, Day, Observations, Parameter, Setting
-from bayesgarch.models.regimes import MOST_REGIMES, RegimeModel
+from bayesgarch.models.regimes import MOST_REGIMES, LevelModel
 from bayesgarch.numerics.arrays import Block, Floats, Real
 from bayesgarch.numerics.jit import inline
 from bayesgarch.numerics.lanes import minimum, where
@@ -46,7 +46,7 @@ class _TwoLagARCH(VarianceModel):
 
 
 @dataclass(frozen=True, kw_only=True)
-class SWARCH(RegimeModel):
+class SWARCH(LevelModel):
     """SWARCH-L(K, 2) of Hamilton and Susmel (1994): ARCH(2) with leverage, scaled by the regime.
 
     h_t = omega[S_t] (1 + (alpha + gamma 1[u_(t-1) < 0]) x_(t-1)**2 + alpha2 x_(t-2)**2), where
@@ -71,8 +71,6 @@ class SWARCH(RegimeModel):
     mean: str = "ar1"
     dist: str = "normal"
 
-    order_by = "omega"
-
     def __post_init__(self) -> None:
         object.__setattr__(self, "regimes", check_count("regimes", self.regimes, 2, MOST_REGIMES))
         check_choice("mean", self.mean, ("ar1", "constant", "zero"))
@@ -83,10 +81,6 @@ class SWARCH(RegimeModel):
         return _TwoLagARCH(mean=self.mean, dist=self.dist)
 
     @property
-    def shared(self) -> tuple[str, ...]:
-        return tuple(each.name for each in self.equation.all_parameters if each.name != "omega")
-
-    @property
     def label(self) -> str:
         return f"SWARCH{'' if self.dist == 'normal' else '-' + self.dist}, {self.regimes} regimes"
 
@@ -94,9 +88,6 @@ class SWARCH(RegimeModel):
     def state_size(self) -> int:
         # The last entry is the latest x**2, which starts at one.
         return VARIANCES + self.regimes + 1
-
-    def _variant(self) -> tuple[object, ...]:
-        return self.equation, self.regimes
 
     @inline
     def level(self, theta: Block, k: int) -> Real:

@@ -126,8 +126,6 @@ class MarkovSwitching(RegimeModel):
     def fast_log_likelihood(self, theta: Floats, data: Observations) -> Floats:
         if self.path_dependent:
             return collapsed_log_likelihood(self, theta, data)
-        if self.regimes == 1:
-            return self.model.fast_log_likelihood(theta, data)
         return super().fast_log_likelihood(theta, data)
 
     def fast_daily_log_likelihood(self, theta: Floats, data: Observations) -> Floats:
