@@ -7,12 +7,27 @@ their precision far from the money.
 import math
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from scipy import special
 
-from bayesgarch.numerics.arrays import Floats
-from bayesgarch.numerics.jit import kernel
+from bayesgarch.models.likelihood import padded
+from bayesgarch.numerics.arrays import Floats, Real
+from bayesgarch.numerics.blocks import load, store
+from bayesgarch.numerics.elementary import exp, log, polynomial
+from bayesgarch.numerics.jit import inline, kernel
+from bayesgarch.numerics.lanes import LANES, absolute, largest, maximum, minimum, sqrt, where
 
 _ROOT_HALF, _ROOT_TWO_PI = math.sqrt(0.5), math.sqrt(2 * math.pi)
+_PIVOT = 3.75
+
+
+def _flattened_erfcx(t: Real) -> Real:
+    """Return (x + c) erfcx(x) at t = (x - c) / (x + c), which is nearly a polynomial in t."""
+    x = _PIVOT * (1 + t) / (1 - t)
+    return (x + _PIVOT) * special.erfcx(x)
+
+
+_ERFCX = tuple(chebyshev.cheb2poly(chebyshev.chebinterpolate(_flattened_erfcx, 21))[::-1].tolist())
 
 
 def time_value(strike: Floats, deviation: Floats) -> Floats:
@@ -24,39 +39,66 @@ def time_value(strike: Floats, deviation: Floats) -> Floats:
     return np.where(deviation == 0, 0.0, value)
 
 
+def vega(strike: Floats, deviation: Floats) -> Floats:
+    """Return the derivative of `time_value` in the deviation."""
+    return np.exp(-0.5 * (deviation / 2 - np.log(strike) / deviation) ** 2) / _ROOT_TWO_PI
+
+
+def curves(strike: Floats, deviation: Floats) -> Floats:
+    """Stack the time value, and a call's first and second derivatives in the forward."""
+    delta = special.ndtr(deviation / 2 - np.log(strike) / deviation)
+    return np.array([time_value(strike, deviation), delta, vega(strike, deviation) / deviation])
+
+
 def implied_deviation(strike: Floats, value: Floats) -> Floats:
     """Undo `time_value`. The result is NaN unless 0 < value < min(strike, 1)."""
-    strikes, values = (np.array(each, dtype=float) for each in np.broadcast_arrays(strike, value))
-    deviation = np.empty(values.shape)
-    _invert(strikes.ravel(), values.ravel(), deviation.reshape(-1))
-    return deviation
+    strike, value = np.broadcast_arrays(strike, value)
+    strikes, values, deviation = np.empty((3, padded(value.size)))
+    strikes[: value.size], values[: value.size] = strike.ravel(), value.ravel()
+    strikes[value.size :] = values[value.size :] = np.nan
+    _invert(strikes, values, deviation)
+    return deviation[: value.size].reshape(value.shape)
+
+
+@inline
+def _erfcx(x: Real) -> Real:
+    """Return exp(x**2) erfc(x), for x >= 0."""
+    inverse = 1.0 / (x + _PIVOT)
+    return inverse * polynomial((x - _PIVOT) * inverse, _ERFCX)
+
+
+@inline
+def _price_over_vega(h: Real, t: Real) -> Real:
+    """With h = |ln K| / s and t = s / 2. The Gaussian factor cancels, so nothing underflows."""
+    near = (h - t) * _ROOT_HALF
+    first, second = _erfcx(absolute(near)), _erfcx((h + t) * _ROOT_HALF)
+    first = where(near < 0.0, 2.0 * exp(minimum(near, 0.0) * near) - first, first)
+    # Where the two terms would cancel, their difference is a derivative.
+    narrow = t * (2.0 - (0.5 * _ROOT_TWO_PI) * h * (first + second))
+    return where(t < 1e-5, narrow, (0.5 * _ROOT_TWO_PI) * (first - second))
 
 
 @kernel
 def _invert(strikes: Floats, values: Floats, out: Floats) -> None:
     """Halley's method on the log of the price, which is concave, from a start below the root."""
-    for i in range(out.size):
-        low, high = (strikes[i], 1.0) if strikes[i] < 1.0 else (1.0, strikes[i])
-        if not 0.0 < values[i] < low:
-            out[i] = math.nan
-            continue
-        x, root = math.log(low / high), math.sqrt(low * high)
-        scaled = values[i] / root
-        s = -x / math.sqrt(-2.0 * math.log(scaled))
-        s = s if s > _ROOT_TWO_PI * scaled else _ROOT_TWO_PI * scaled
+    for i in range(0, out.size, LANES):
+        strike, value = load(strikes, i), load(values, i)
+        valid = (value > 1e-300) & (value < minimum(1.0, strike)) & (strike < 1e300)
+        strike, value = where(valid, strike, 1.0), where(valid, value, 0.1)
+        x, scaled = absolute(log(strike)), value / sqrt(strike)
+        target = log(maximum(scaled, 1e-307))
+        s = maximum(x / sqrt(-2.0 * target), _ROOT_TWO_PI * scaled)
+        # A lane stops on its own, so that no result depends on its neighbours.
+        moving = where(valid, s, 0.0)
         for _ in range(100):
-            d = x / s + 0.5 * s
-            price = 0.5 * (
-                low * math.erfc(-d * _ROOT_HALF) - high * math.erfc((s - d) * _ROOT_HALF)
-            )
-            if not price > 0.0:
-                s *= 1.05
-                continue
-            slope = low * math.exp(-0.5 * d * d) / (_ROOT_TWO_PI * price)
-            step = math.log(values[i] / price) / slope
-            damping = 1.0 + 0.5 * step * (d * (d - s) / s - slope)
-            step /= damping if damping > 0.3 else 0.3
-            s = s + step if step > -0.5 * s else 0.5 * s
-            if abs(step) < 1e-6 * s:
+            inverse = 1.0 / s
+            h, t = x * inverse, 0.5 * s
+            ratio = _price_over_vega(h, t)
+            gap = target + 0.5 * (h * h + t * t) - log(ratio * (1.0 / _ROOT_TWO_PI))
+            damping = 1.0 + 0.5 * gap * (ratio * (h * h - t * t) * inverse - 1.0)
+            step = where(moving > 0.0, maximum(gap * ratio / maximum(damping, 0.3), -t), 0.0)
+            s += step
+            moving = absolute(step) - 1e-4 * s
+            if largest(moving) <= 0.0:
                 break
-        out[i] = s
+        store(out, i, where(valid, s, math.nan))
