@@ -1,0 +1,193 @@
+"""Implied volatility for arrays of quotes, with the reason for each that has none."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesgarch._checks import check_choice
+from bayesgarch.data.curves import check_rate
+from bayesgarch.errors import DataError, InputError
+from bayesgarch.numerics.arrays import Floats, Ints
+from bayesgarch.numerics.jit import kernel
+from bayesgarch.pricing import black, whaley
+from bayesgarch.pricing.contracts import Contracts
+
+EXERCISES = ("european", "american")
+_WORDS = np.array(["call", "put"])
+_SIGNS = {"call": 1.0, "c": 1.0, "put": -1.0, "p": -1.0}
+_REASONS = pd.CategoricalDtype(
+    [
+        "",
+        "no price",
+        "bad strike, spot, maturity or rate",
+        "expired",
+        "below intrinsic value",
+        "no time value",
+        "at or above the upper bound",
+    ]
+)
+_NO_PRICE, _BAD_TERMS, _EXPIRED, _TOO_LOW, _NO_TIME_VALUE, _TOO_HIGH = range(1, 7)
+# A time value this small beside the price is lost in the price's own rounding.
+_ROUNDING = 4 * np.finfo(float).eps
+
+
+def implied_volatility(
+    price: Any,
+    *,
+    strike: Any,
+    years: Any,
+    type: Any,
+    spot: Any,
+    rate: Any,
+    dividend_yield: Any = 0.0,
+    exercise: str = "european",
+) -> pd.DataFrame:
+    """Find the annual, decimal volatility at which Black-Scholes gives each price.
+
+    Every argument may be a number or an array. The result keeps its precision far from the money,
+    down to prices of 1e-300. For a table with expiry dates, `price` gives the same as `market_vol`.
+
+    Parameters
+    ----------
+    price, strike, spot
+        In the same units. For an option on a futures price, pass that as the `spot` and the rate
+        as the `dividend_yield`.
+    years
+        The time to expiry.
+    type
+        ``"call"`` or ``"put"``.
+    rate, dividend_yield
+        Annual, continuous and decimal.
+    exercise
+        ``"american"`` inverts the approximation of Barone-Adesi and Whaley.
+
+    Returns
+    -------
+    DataFrame
+        A row per price, with `implied_vol` and, where that is missing, the `reason`.
+
+    Examples
+    --------
+    >>> bg.pricing.implied_volatility([10.45, 1.0], strike=100, years=1, type="call", spot=100,
+    ...                               rate=0.05).round(4)
+       implied_vol                 reason
+    0          0.2
+    1          NaN  below intrinsic value
+    """
+    american = check_choice("exercise", exercise, EXERCISES) == "american"
+    given = {"price": price, "strike": strike, "years": years, "spot": spot, "rate": rate}
+    given |= {"dividend_yield": dividend_yield}
+    arrays = {name: _numbers(name, value) for name, value in given.items()} | {"type": _signs(type)}
+    for name in ("rate", "dividend_yield"):
+        check_rate(
+            name, float(np.abs(arrays[name]).max(where=np.isfinite(arrays[name]), initial=0))
+        )
+    sizes = {name: each.size for name, each in arrays.items() if each.size != 1}
+    if len(set(sizes.values())) > 1:
+        raise InputError(f"The arrays must have one length, but their lengths are {sizes}.")
+    value, strike, years, spot, rate, dividend_yield, sign = arrays.values()
+    with np.errstate(all="ignore"):
+        terms = whaley.Terms(sign, spot / strike, rate * years, dividend_yield * years)
+        deviation, codes = _solve(terms, value / strike, american=american)
+        volatility = deviation / np.sqrt(years)
+    if not (np.isfinite(volatility).all() and (strike > 0).all()):
+        finite = np.isfinite(strike + spot + years + rate + dividend_yield)
+        for code, failed in [
+            (_EXPIRED, years <= 0),
+            (_BAD_TERMS, ~(finite & (strike > 0) & (spot > 0))),
+        ]:
+            codes, volatility = np.where(failed, code, codes), np.where(failed, np.nan, volatility)
+    index = price.index if isinstance(price, pd.Series) and len(price) == codes.size else None
+    columns = {"implied_vol": volatility, "reason": _named(codes)}
+    return pd.DataFrame(columns, index=index, copy=False)
+
+
+def quoted_volatility(
+    contracts: Contracts, prices: Floats, *, american: bool = False
+) -> tuple[Floats, pd.Categorical]:
+    """Return the implied volatility of each contract's price, and the reason where it has none."""
+    terms, live = whaley.terms_of(contracts), contracts.years > 0
+    deviation, codes = _solve(terms, prices / contracts.strike, american=american)
+    years = np.where(live, contracts.years, np.nan)
+    return deviation / np.sqrt(years), _named(np.where(live, codes, _EXPIRED))
+
+
+def model_volatility(contracts: Contracts, time_value: Floats, *, american: bool = False) -> Floats:
+    """Return the implied volatility of an engine's time values."""
+    if american:
+        price = contracts.prices(time_value) / contracts.strike
+        deviation = whaley.implied_deviation(whaley.terms_of(contracts), price)
+    else:
+        deviation = black.implied_deviation(contracts.moneyness, time_value)
+    return deviation / np.sqrt(np.where(contracts.years > 0, contracts.years, np.nan))
+
+
+def _solve(terms: whaley.Terms, price: Floats, *, american: bool) -> tuple[Floats, Ints]:
+    """Take prices per unit of strike; return deviations, and positions in `_REASONS`."""
+    shape = np.broadcast(price, *terms).shape
+    columns = [each if each.shape == shape else np.full(shape, each) for each in (*terms, price)]
+    strike, value = reduced = np.empty((2, columns[0].size))
+    codes = np.empty(value.size, np.int8)
+    _reduce(whaley.Terms(*columns[:4]), columns[4], american, reduced, codes)
+    if american:
+        deviation = whaley.implied_deviation(terms, np.where(value > 0, price, np.nan))
+    else:
+        deviation = black.implied_deviation(strike, value)
+    return deviation, codes * np.isnan(deviation)
+
+
+@kernel
+def _reduce(terms: whaley.Terms, price: Floats, american: bool, out: Floats, codes: Ints) -> None:
+    """Fill in K / F and the time value, and the reason to give if they have no volatility."""
+    sign, spot, interest, payout = terms
+    for i in range(codes.size):
+        share, cash = spot[i] * math.exp(-payout[i]), math.exp(-interest[i])
+        least = max(sign[i] * (share - cash), sign[i] * (spot[i] - 1.0) * american, 0.0)
+        excess, noise = price[i] - least, _ROUNDING * (share + cash) * (least > 0.0)
+        out[0, i], out[1, i] = cash / share, excess / share if excess > noise else 0.0
+        if math.isnan(excess):
+            codes[i] = _NO_PRICE
+        elif excess < -noise:
+            codes[i] = _TOO_LOW
+        else:
+            codes[i] = _NO_TIME_VALUE if 2.0 * excess < min(share, cash) else _TOO_HIGH
+
+
+def _named(codes: Ints) -> pd.Categorical:
+    return pd.Categorical.from_codes(codes, dtype=_REASONS, validate=False)
+
+
+def _numbers(name: str, value: Any) -> Floats:
+    try:
+        if isinstance(value, pd.Series):
+            value = value.to_numpy(float, na_value=np.nan)
+        array = np.atleast_1d(np.asarray(value, dtype=float))
+    except (TypeError, ValueError) as error:
+        raise DataError(f"{name} must be a number or an array of numbers: {error}.") from None
+    if array.ndim > 1:
+        raise InputError(f"{name} has shape {array.shape}. Flatten it to one dimension.")
+    return array
+
+
+def _signs(types: Any) -> Floats:
+    names = np.atleast_1d(types.to_numpy(object, na_value="") if hasattr(types, "iloc") else types)
+    if names.dtype == _WORDS.dtype and names.flags.c_contiguous:
+        # Comparing bytes is several times as quick as comparing text.
+        (head, tail), (call, put) = (
+            names.view(np.uint64).reshape(-1, 2).T,
+            _WORDS.view((np.uint64, 2)),
+        )
+        calls = (head == call[0]) & (tail == call[1])
+        if (calls | (head == put[0]) & (tail == put[1])).all():
+            return 2.0 * calls - 1
+    elif names.dtype.kind in "OU":
+        calls = names == "call"
+        if (calls | (names == "put")).all():
+            return 2.0 * calls - 1
+    signs = np.array([_SIGNS.get(str(name).strip().lower(), np.nan) for name in names])
+    if np.isnan(signs).any():
+        row = int(np.isnan(signs).argmax())
+        raise DataError(f"Row {row}: type {names[row]} must be 'call' or 'put'.")
+    return signs
