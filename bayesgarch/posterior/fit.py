@@ -160,7 +160,7 @@ class Fit:
         0.8
         """
         tail = (1 - check_level(level)) / 2
-        labels = self.model.layout.labels
+        labels = self._labels
         values = self._theta[:, list(labels.values())]
         sd = values.std(axis=0, ddof=int(len(values) > 1))
         lower, upper = np.quantile(values, [tail, 1 - tail], axis=0)
@@ -270,6 +270,11 @@ class Fit:
         return chains, draws
 
     @property
+    def _labels(self) -> dict[str, int]:
+        """The column of `_theta` that holds each scalar."""
+        return self.model.layout.labels
+
+    @property
     def _sampled(self) -> bool:
         return self.prior is not None
 
@@ -289,7 +294,7 @@ class Fit:
     @functools.cached_property
     def _mixing(self) -> pd.DataFrame:
         chains = self._theta.T.reshape(-1, *self._shape)
-        labels = self.model.layout.labels
+        labels = self._labels
         rows = [mixing(np.ascontiguousarray(chains[column])) for column in labels.values()]
         return pd.DataFrame(rows, index=list(labels))
 
@@ -297,6 +302,17 @@ class Fit:
         if self._estimate is None:
             raise InputError(f"{wanted} needs a maximum-likelihood fit, from bg.fit_ml.")
         return self._estimate
+
+    def _check_returns(self) -> None:
+        """Raise if this is not a model of returns."""
+
+    def _description(self) -> dict[str, Any]:
+        """Return what a subclass adds to the description in its file."""
+        return {}
+
+    def _groups(self) -> groups.Groups:
+        """Return the groups that a subclass adds to its file."""
+        return {}
 
     def _add(self, datasets: dict[str, "xr.Dataset"]) -> "Fit":
         self._requested.update(datasets)
@@ -309,4 +325,5 @@ def check_fit(fit: Any) -> Fit:
     """Return `fit` if it is one."""
     if not isinstance(fit, Fit):
         raise InputError(f"Expected a Fit, as bg.fit or bg.load returns, not {fit!r:.60}.")
+    fit._check_returns()
     return fit

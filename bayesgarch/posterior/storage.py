@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+import importlib
 import json
 from pathlib import Path
 from typing import Any
@@ -25,10 +26,10 @@ _STANDARD_GROUPS = ("posterior", "observed_data", "sample_stats", "regime_paths"
 
 def save(fit: Fit, path: PathLike) -> None:
     """Write a fit atomically."""
-    groups = all_groups(fit)
+    groups = all_groups(fit) | fit._groups()
     if fit._paths is not None:
         groups["regime_paths"] = xr.Dataset({"packed": (("chain", "draw", "byte"), fit._paths)})
-    description = json.dumps(_describe(fit))
+    description = json.dumps(_describe(fit) | fit._description())
     attrs = {
         "bayesgarch_format": FORMAT_VERSION,
         "bayesgarch_fit": description,
@@ -117,6 +118,11 @@ def _describe(fit: Fit) -> dict[str, Any]:
 
 
 def _rebuild(description: dict[str, Any], groups: Groups) -> Fit:
+    # Calibrated fits and market models are defined in a later layer, which is loaded only for them.
+    calibrated = "calibration" in description
+    restore = (
+        importlib.import_module("bayesgarch.pricing.calibrated").restored if calibrated else None
+    )
     model, returns = decode(description["model"]), groups["observed_data"]["returns"]
     dated = "date" in returns.dims
     fields = description["history"] | {
@@ -129,10 +135,11 @@ def _rebuild(description: dict[str, Any], groups: Groups) -> Fit:
     if "realized" in groups["observed_data"]:
         history = RealizedHistory(**fields, realized=groups["observed_data"]["realized"].to_numpy())
     stats = groups["sample_stats"] if "sample_stats" in groups else xr.Dataset()
-    return Fit(
+    names = description.get("parameters") or model.layout.columns
+    plain: dict[str, Any] = dict(  # noqa: C408
         model=model,
         prior=decode(description["prior"]),
-        draws={name: groups["posterior"][name].to_numpy() for name in model.layout.columns},
+        draws={name: groups["posterior"][name].to_numpy() for name in names},
         _history=history,
         _origin=decode(description["origin"]),
         _estimate=decode(description["estimate"]),
@@ -141,3 +148,4 @@ def _rebuild(description: dict[str, Any], groups: Groups) -> Fit:
         _paths=groups["regime_paths"]["packed"].to_numpy() if "regime_paths" in groups else None,
         _requested={name: each for name, each in groups.items() if name not in _STANDARD_GROUPS},
     )
+    return Fit(**plain) if restore is None else restore(plain, description, groups)

@@ -1,1 +1,31 @@
-"""Contracts, the Monte Carlo engine and implied volatility."""
+"""Market models for `price` and `calibrate`, implied volatility, and the pricing of variance."""
+
+from bayesgarch.pricing.density import state_price_density
+from bayesgarch.pricing.heston import Bates, Heston
+from bayesgarch.pricing.implied import implied_volatility
+from bayesgarch.pricing.local import LocalVolatility
+from bayesgarch.pricing.lognormal import AdHocBlackScholes, Black76, BlackScholes
+from bayesgarch.pricing.payoffs import price_payoff
+from bayesgarch.pricing.replication import replicate_variance, vix
+from bayesgarch.pricing.square_root import fit_square_root
+from bayesgarch.pricing.switching import SwitchingLattice, TwoStateSwitching
+from bayesgarch.pricing.variance import realized_variance, variance_swap
+
+__all__ = [
+    "AdHocBlackScholes",
+    "Bates",
+    "Black76",
+    "BlackScholes",
+    "Heston",
+    "LocalVolatility",
+    "SwitchingLattice",
+    "TwoStateSwitching",
+    "fit_square_root",
+    "implied_volatility",
+    "price_payoff",
+    "realized_variance",
+    "replicate_variance",
+    "state_price_density",
+    "variance_swap",
+    "vix",
+]

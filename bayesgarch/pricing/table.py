@@ -5,57 +5,76 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesgarch.data.quotes import mids
+from bayesgarch.errors import DataError
 from bayesgarch.numerics.arrays import Floats
-from bayesgarch.pricing import black
 from bayesgarch.pricing.contracts import Contracts, Valuation
+from bayesgarch.pricing.implied import model_volatility, quoted_volatility
 
 
-def price_table(options: pd.DataFrame, contracts: Contracts, valuation: Valuation) -> pd.DataFrame:
+def price_table(
+    options: pd.DataFrame,
+    contracts: Contracts,
+    valuation: Valuation,
+    greeks: dict[str, Floats] | None = None,
+    *,
+    american: bool = False,
+) -> pd.DataFrame:
     """Add the results to the options. An input column in the way is kept as ``input_<name>``."""
-    value, mcse, (lower, upper), delta, gamma = valuation
+    value, mcse, quantiles, delta, gamma = valuation
     scale = contracts.discount * contracts.growth
-    results = {
+    values = value[None] if (quantiles == value).all() else np.vstack([value, quantiles])
+    (price, lower, upper), (vol, vol_lower, vol_upper) = (
+        np.broadcast_to(each, (3, value.size))
+        for each in (
+            contracts.prices(values),
+            model_volatility(contracts, values, american=american),
+        )
+    )
+    results: dict[str, Any] = {
         "forward": contracts.forward,
-        "price": contracts.prices(value),
+        "price": price,
         "mcse": contracts.discount * contracts.forward * mcse,
-        "lower": contracts.prices(lower),
-        "upper": contracts.prices(upper),
-        "implied_vol": _volatility(contracts, value),
-        "implied_vol_lower": _volatility(contracts, lower),
-        "implied_vol_upper": _volatility(contracts, upper),
+        "lower": lower,
+        "upper": upper,
+        "implied_vol": vol,
+        "implied_vol_lower": vol_lower,
+        "implied_vol_upper": vol_upper,
         "delta": scale * (delta - ~contracts.is_call),
         "gamma": scale * contracts.growth / contracts.forward * gamma,
+        **(greeks or {}),
     }
     given: dict[str, Any] = {"steps": contracts.steps, "years": contracts.years}
     mid = _mid(options)
     if mid is not None:
         given["mid"] = mid
-        results["market_vol"] = _volatility(contracts, contracts.time_values(mid))
-        results["error"] = results["price"] - mid
-    table = options.assign(**{name: each for name, each in given.items() if name not in options})
+        results["market_vol"], reason = quoted_volatility(contracts, mid, american=american)
+        results |= {"error": price - mid, "market_vol_reason": reason}
+    given = {name: each for name, each in given.items() if name not in options}
     for name in results:
         kept = name
-        while kept in table:
+        while kept in options:
             kept = f"input_{kept}"
-        table = table.rename(columns={name: kept})
-    return table.assign(**results)
+        if kept != name:
+            options = options.rename(columns={name: kept})
+    table = pd.concat([options, pd.DataFrame(given | results, index=options.index)], axis=1)
+    table.attrs = options.attrs
+    return table
 
 
-def _volatility(contracts: Contracts, time_value: Floats) -> Floats:
-    years = np.where(contracts.years > 0, contracts.years, np.nan)
-    return black.implied_deviation(contracts.moneyness, time_value) / np.sqrt(years)
+def required_mid(options: pd.DataFrame) -> Floats:
+    """Return the quoted prices, with NaN where there is none."""
+    mid = _mid(options)
+    if mid is None:
+        raise DataError(
+            f"The options have no quotes: they need numbers under mid, or under bid and ask. Their "
+            f"columns are {list(options.columns)}."
+        )
+    return mid
 
 
 def _mid(options: pd.DataFrame) -> Floats | None:
-    if "mid" in options:
-        mid = _column(options, "mid")
-    elif {"bid", "ask"} <= set(options.columns):
-        bid, ask = _column(options, "bid"), _column(options, "ask")
-        mid = np.where((ask > 0) & (ask >= bid), (bid + ask) / 2, np.nan)
-    else:
+    if not {"mid", "bid"} & set(options.columns):
         return None
+    mid = mids(options)
     return mid if np.isfinite(mid).any() else None
-
-
-def _column(options: pd.DataFrame, name: str) -> Floats:
-    return pd.to_numeric(options[name], errors="coerce").to_numpy(float, na_value=np.nan)

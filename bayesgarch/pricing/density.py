@@ -1,0 +1,199 @@
+"""The state-price density, the physical density, and their ratio, the pricing kernel."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesgarch._checks import check_level
+from bayesgarch.errors import InputError
+from bayesgarch.models.paths import Noise
+from bayesgarch.numerics.arrays import Bools, Floats, Ints
+from bayesgarch.posterior.fit import Fit
+from bayesgarch.pricing import black
+from bayesgarch.pricing.calibrated import CalibratedFit
+from bayesgarch.pricing.contracts import Contracts
+from bayesgarch.pricing.dynamics import Dynamics
+from bayesgarch.pricing.montecarlo import simulated_valuation
+from bayesgarch.pricing.sources import Source, as_simulation, as_source, horizons, with_strikes
+from bayesgarch.pricing.walker import SPREAD_DRAWS, Simulation, Walker, shrunk
+
+# The grid of ln(S_T / F) and the kernel's bandwidth, in at-the-money standard deviations.
+_GRID, _BANDWIDTH = np.linspace(-8, 5, 261), 0.12
+_BAND_PAIRS = 1024
+# Where the physical density is below this share of its peak, the ratio would be noise.
+_THIN = 3e-3
+# Below this share, one draw's paths are too few for a band; it keeps the relative width it had.
+_SPARSE = 0.04
+
+
+class _Density(NamedTuple):
+    """A density of ln(S_T / F) on the grid."""
+
+    mean: Floats
+    #: Shaped (draw, set of noise, point), with one draw if the parameters are certain.
+    by_draw: Floats
+    #: Where `by_draw` stands clear of its noise.
+    solid: Bools
+
+
+def state_price_density(
+    source: Any,
+    *,
+    steps: int | None = None,
+    years: float | None = None,
+    expiry: Any = None,
+    physical: Fit | None = None,
+    spot: float | None = None,
+    rate: Any,
+    dividend_yield: Any = 0.0,
+    date: Any = None,
+    calendar: str = "auto",
+    shocks: str = "auto",
+    variance_premium: float | None = None,
+    level: float = 0.9,
+    paths: int = 2**19,
+    seed: int | None = None,
+    cores: int | None = None,
+) -> pd.DataFrame:
+    """Return the risk-neutral density q of the price at one expiry, and the pricing kernel.
+
+    With f the physical density, the kernel is M = exp(-r T) q / f, so that a payoff costs the
+    integral of payoff * M * f. An exact source gives q = exp(r T) d2C/dK2. Simulated densities are
+    Gaussian kernel estimates on one grid, rescaled to keep their variance.
+
+    Parameters
+    ----------
+    source
+        A `Fit` or a market model.
+    steps, years, expiry
+        The maturity, as in the columns that `price` takes.
+    physical
+        The fit to returns that gives f. By default `source` itself, unless its parameters came from
+        quotes; then there is no kernel without this.
+    spot, rate, dividend_yield, date, calendar, shocks, variance_premium, level, paths, seed, cores
+        As for `price`.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by the price at expiry: `risk_neutral` and `physical`, per unit of price, and
+        `kernel`, which is missing where f is too thin. Each has a band across posterior draws, as
+        in `kernel_lower` and `kernel_upper`.
+
+    Examples
+    --------
+    >>> table = bg.pricing.state_price_density(bg.pricing.BlackScholes(0.2), years=1, spot=100,
+    ...                                        rate=0.05)
+    >>> print(np.trapezoid(table["risk_neutral"] * table.index, table.index).round(1))
+    105.1
+    """
+    tail, simulation = (1 - check_level(level)) / 2, as_simulation(paths, seed, cores)
+    priced = as_source(source, shocks, variance_premium)
+    real = _physical_dynamics(source, physical, shocks)
+    market = {"spot": spot, "rate": rate, "dividend_yield": dividend_yield, "dividends": None}
+    market |= {"date": date, "calendar": calendar}
+    if priced.history is None and physical is not None:
+        priced = priced._replace(history=physical._history)
+    contract = horizons(lambda table: priced.contracts(table, market), steps, years, expiry)
+    if contract.steps.size > 1:
+        raise InputError("A density has one maturity. Call state_price_density once for each.")
+    grid = _GRID * _deviation(priced, contract, simulation)
+    levels, probabilities = contract.forward * np.exp(grid), np.array([tail, 1 - tail])
+    if priced.exact:
+        neutral = _differenced(priced, contract, grid)
+    else:
+        neutral = _simulated(priced.simulated("A density"), contract, grid, simulation, False)
+    columns = _banded("risk_neutral", neutral, 1 / levels, probabilities)
+    if real is not None:
+        actual = _simulated(real, contract, grid, simulation, True)
+        floor = _THIN * actual.mean.max()
+        ratio = _Density(
+            np.where(actual.mean > floor, neutral.mean / np.maximum(actual.mean, floor), np.nan),
+            (neutral.by_draw + floor / 20) / (actual.by_draw + floor / 20),
+            neutral.solid & actual.solid,
+        )
+        columns |= _banded("physical", actual, 1 / levels, probabilities)
+        columns |= _banded("kernel", ratio, contract.discount, probabilities)
+    table = pd.DataFrame(columns, index=pd.Index(levels, name="underlying"))
+    table.attrs["density"] = {
+        "steps": int(contract.steps[0]),
+        "forward": float(contract.forward[0]),
+        "discount": float(contract.discount[0]),
+    }
+    return table
+
+
+def _physical_dynamics(source: Any, physical: Any, shocks: str) -> Dynamics | None:
+    if physical is not None:
+        if isinstance(source, CalibratedFit) and source._pool is not None and shocks == "auto":
+            shocks = "historical"
+        return as_source(physical, shocks, 0.0).simulated("The physical density")
+    moved = isinstance(source, CalibratedFit) and source.calibration.free != ("variance_premium",)
+    return None if moved or not isinstance(source, Fit) else as_source(source, shocks, 0.0).dynamics
+
+
+def _deviation(source: Source, contract: Contracts, simulation: Simulation) -> float:
+    """Return the implied standard deviation of ln S_T at the money."""
+    if source.dynamics is None or source.exact:
+        value = source.time_values(contract).mean(axis=0)
+    else:
+        certain, few = source.dynamics._replace(sampled=False), simulation._replace(paths=4096)
+        value = simulated_valuation(certain, contract, np.empty(0), few).time_value
+    return float(black.implied_deviation(contract.moneyness, value)[0])
+
+
+def _differenced(source: Source, contract: Contracts, grid: Floats) -> _Density:
+    step = grid[1] - grid[0]
+    strikes = np.exp([grid[0] - step, *grid, grid[-1] + step])
+    values = source.time_values(with_strikes(contract, np.zeros(strikes.size, int), strikes))
+    # Each butterfly costs the probability around its strike.
+    mass = np.diff(np.diff(values + np.maximum(1 - strikes, 0)) / np.diff(strikes)) / step
+    rows = np.arange(SPREAD_DRAWS) * len(mass) // SPREAD_DRAWS if len(mass) > 1 else [0]
+    return _Density(
+        mass.mean(axis=0), np.repeat(mass[rows, None], 2, axis=1), np.ones(grid.size, bool)
+    )
+
+
+def _simulated(
+    dynamics: Dynamics, contract: Contracts, grid: Floats, simulation: Simulation, physical: bool
+) -> _Density:
+    from scipy.ndimage import gaussian_filter1d
+
+    walker, step = Walker(dynamics, contract), grid[1] - grid[0]
+    width = _BANDWIDTH / (_GRID[1] - _GRID[0])
+
+    def estimate(draws: Ints, noise: Noise) -> Floats:
+        halves = walker.halves(draws, noise, walker.expiries, physical=physical)
+        if physical:
+            relative = walker.growth(halves) * contract.spot / contract.forward
+        else:
+            relative = walker.corrected(halves)
+        cells = (np.log(np.maximum(relative.ravel(), 1e-30)) - grid[0]) / step
+        # Binning and smoothing add variance, so the sample gives that much up first.
+        kept = np.sqrt(max(1 - (width**2 + 1 / 12) / cells.var(), 0))
+        cells = np.rint(cells.mean() + kept * (cells - cells.mean())).astype(int)
+        counts = np.bincount(cells[(cells >= 0) & (cells < grid.size)], minlength=grid.size)
+        return gaussian_filter1d(counts / (cells.size * step), width, mode="nearest")
+
+    mean = walker.mean(estimate, simulation)[0]
+    if not dynamics.sampled:
+        return _Density(mean, np.tile(mean, (1, 2, 1)), np.ones(grid.size, bool))
+    return _Density(
+        mean, walker.by_draw(estimate, simulation, _BAND_PAIRS), mean > _SPARSE * mean.max()
+    )
+
+
+def _banded(
+    name: str, density: _Density, scale: Floats, probabilities: Floats
+) -> dict[str, Floats]:
+    from scipy.ndimage import gaussian_filter1d
+
+    centre, quantiles = shrunk(density.by_draw, probabilities)
+    ratios = np.divide(quantiles, centre, out=np.ones(quantiles.shape), where=centre > 0)
+    points = np.arange(centre.size)
+    solid = points[density.solid] if density.solid.any() else points
+    held = [np.interp(points, solid, np.maximum(each[solid], 0)) for each in ratios]
+    lower, upper = gaussian_filter1d(held, 3, mode="nearest")
+    mean = density.mean * scale
+    return {name: mean, f"{name}_lower": mean * lower, f"{name}_upper": mean * upper}

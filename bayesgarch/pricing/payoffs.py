@@ -1,0 +1,111 @@
+"""Pricing any function of the path of the price."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesgarch._checks import check_level
+from bayesgarch.errors import InputError
+from bayesgarch.models.paths import Noise
+from bayesgarch.numerics.arrays import Floats, Ints
+from bayesgarch.posterior.fit import Fit
+from bayesgarch.pricing.sources import DEFAULT_PATHS, as_simulation, as_source, horizons
+from bayesgarch.pricing.walker import Walker
+
+
+def price_payoff(
+    fit: Fit,
+    payoff: Callable[[Floats], Any],
+    *,
+    steps: int | None = None,
+    years: float | None = None,
+    expiry: Any = None,
+    spot: float | None = None,
+    rate: Any,
+    dividend_yield: Any = 0.0,
+    dividends: Any = None,
+    date: Any = None,
+    calendar: str = "auto",
+    shocks: str = "auto",
+    variance_premium: float | None = None,
+    level: float = 0.9,
+    paths: int = DEFAULT_PATHS,
+    seed: int | None = None,
+    cores: int | None = None,
+) -> pd.DataFrame:
+    """Price a payoff of your own: exp(-r T) E[payoff(path)], under Q and over the posterior.
+
+    Parameters
+    ----------
+    fit
+        A `Fit` of a return model.
+    payoff
+        Takes closing prices shaped (path, day), where column 0 is today's spot, and returns what
+        each path pays at expiry. To price several payoffs on the same paths, return a dict of such
+        arrays. It is called many times, from several threads.
+    steps, years, expiry
+        The maturity, as in the columns that `price` takes.
+    spot, rate, dividend_yield, dividends, date, calendar, shocks, variance_premium
+        As for `price`.
+    level, paths, seed, cores
+        As for `price`.
+
+    Returns
+    -------
+    DataFrame
+        A row per payoff, with `price`, `mcse`, `lower` and `upper`.
+
+    Examples
+    --------
+    >>> fit = bg.fit(bg.GJR(), prices=bg.datasets.sp500()[-2001:], seed=1)
+    >>> def calls(s):
+    ...     european = np.maximum(s[:, -1] - 2500, 0)
+    ...     return {"european": european,
+    ...             "asian": np.maximum(s[:, 1:].mean(axis=1) - 2500, 0),
+    ...             "up and out": european * (s.max(axis=1) < 2700)}
+    >>> table = bg.pricing.price_payoff(fit, calls, steps=63, rate=0.02, seed=1)
+    >>> table["price"].sort_values().index.tolist()
+    ['up and out', 'asian', 'european']
+    """
+    tail, simulation = (1 - check_level(level)) / 2, as_simulation(paths, seed, cores)
+    if not callable(payoff):
+        raise InputError(f"payoff must be a function of the paths, not {payoff!r:.60}.")
+    source = as_source(fit, shocks, variance_premium)
+    market = {"spot": spot, "rate": rate, "dividend_yield": dividend_yield, "dividends": dividends}
+    market |= {"date": date, "calendar": calendar}
+    contract = horizons(lambda table: source.contracts(table, market), steps, years, expiry)
+    if contract.steps.size > 1:
+        raise InputError("A payoff has one maturity. Call price_payoff once for each.")
+    walker = Walker(source.simulated("A payoff of your own"), contract)
+    walker.warn_if_explosive()
+    _, growth, paid = walker.daily_market(contract, dividends)
+    names: list[Any] = []
+
+    def estimate(draws: Ints, noise: Noise) -> Floats:
+        relative = walker.corrected(walker.halves(draws, noise))[:, 0]
+        prices = np.vstack([np.ones(relative.shape[1]), relative]).T
+        # Cash dividends still to come are part of the price, but not at risk.
+        prices = (prices * (contract.spot - paid[-1]) + paid[-1] - paid) * growth
+        results = payoff(prices)
+        results = results if isinstance(results, dict) else {"payoff": results}
+        names[:] = results
+        return contract.discount * [_checked(each, len(prices)).mean() for each in results.values()]
+
+    price, mcse, (lower, upper) = walker.summarised(
+        estimate, np.array([tail, 1 - tail]), simulation
+    )
+    return pd.DataFrame({"price": price, "mcse": mcse, "lower": lower, "upper": upper}, names)
+
+
+def _checked(result: Any, paths: int) -> Floats:
+    values = np.asarray(result)
+    if values.shape != (paths,) or values.dtype.kind not in "biuf":
+        raise InputError(
+            f"Given {paths} paths, the payoff must return {paths} numbers, not {values.dtype} of "
+            f"shape {values.shape}. Each row is a path: reduce along axis=1."
+        )
+    if not np.isfinite(values).all():
+        raise InputError(f"The payoff is {values[~np.isfinite(values)][0]} on some paths.")
+    return values

@@ -1,0 +1,225 @@
+"""The variance that a strip of options implies: a swap's fair strike, and the VIX."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesgarch._checks import check_number
+from bayesgarch.data.curves import CALENDAR_DAYS, as_curve
+from bayesgarch.data.quotes import numbers
+from bayesgarch.errors import DataError, InputError, PricingWarning, warn
+from bayesgarch.numerics.arrays import Floats
+from bayesgarch.pricing.contracts import Contracts, as_contracts, as_options
+from bayesgarch.pricing.table import required_mid
+
+_LEAST_STRIKES = 3
+
+
+class Replication(NamedTuple):
+    """A variance swap's fair strike, and the options that replicate it."""
+
+    #: Annual and decimal: 0.04 is a volatility of 20%.
+    variance: float
+    #: What the options cost today.
+    cost: float
+    #: The `type`, `strike`, `price` and `weight` of each.
+    portfolio: pd.DataFrame
+
+
+class Vix(NamedTuple):
+    """A volatility index, and the expiries that it is made from."""
+
+    #: In percent a year.
+    value: float
+    #: For each expiry its `years`, `forward`, `central_strike`, number of `strikes`, annual
+    #: `variance` and `weight`.
+    terms: pd.DataFrame
+
+
+def replicate_variance(
+    quotes: Any,
+    *,
+    spot: float | None = None,
+    rate: Any = None,
+    dividend_yield: Any = 0.0,
+    dividends: Any = None,
+    date: Any = None,
+    boundary: float | None = None,
+) -> Replication:
+    """Find a variance swap's fair strike from one expiry's options (Demeterfi et al. 1999).
+
+    Puts below a boundary S* and calls above it are held so that they pay, at every strike,
+    g(S) = (2 / T) ((S - S*) / S* - ln(S / S*)). The fair strike is their forward cost less g(F).
+    The variance beyond the last strikes is missed, so use a wide range.
+
+    Parameters
+    ----------
+    quotes
+        Options of one expiry, as `price` takes them, with `mid`, or `bid` and `ask`. Where only
+        the option in the money is quoted, the other follows from put-call parity.
+    spot, rate, dividend_yield, dividends, date
+        As for `price`.
+    boundary
+        S*. The strike nearest to it is used; by default, that nearest to the forward.
+
+    Examples
+    --------
+    >>> calls = pd.DataFrame({"strike": np.arange(40, 250), "type": "call", "years": 0.5})
+    >>> calls["mid"] = bg.price(bg.pricing.BlackScholes(0.2), calls, spot=100, rate=0.05)["price"]
+    >>> round(bg.pricing.replicate_variance(calls, spot=100, rate=0.05).variance, 4)
+    0.04
+    """
+    options = as_options(quotes)
+    market = {"spot": spot, "rate": rate, "dividend_yield": dividend_yield, "dividends": dividends}
+    contracts = as_contracts(options, None, **market, date=date, calendar="daily")
+    strikes, value = _strip(contracts, required_mid(options))
+    years, forward, discount = contracts.years[0], contracts.forward[0], contracts.discount[0]
+    target = forward if boundary is None else check_number("boundary", boundary, positive=True)
+    middle = int(np.abs(strikes - target).argmin())
+    if not 0 < middle < strikes.size - 1:
+        raise DataError(
+            f"Replication needs strikes on both sides of {target:g}, but they run from "
+            f"{strikes[0]:g} to {strikes[-1]:g}."
+        )
+
+    def payoff(level: Floats) -> Floats:
+        return 2 / years * (level / strikes[middle] - 1 - np.log(level / strikes[middle]))
+
+    ends = max(2 * strikes[0] - strikes[1], strikes[0] / 2), 2 * strikes[-1] - strikes[-2]
+    sides = []
+    for name, sign, rows, end in [
+        ("put", -1, np.arange(middle, -1, -1), ends[0]),
+        ("call", 1, np.arange(middle, strikes.size), ends[1]),
+    ]:
+        knots = np.append(strikes[rows], end)
+        weight = np.diff(np.diff(payoff(knots)) / np.abs(np.diff(knots)), prepend=0)
+        price = value[rows] + discount * np.maximum(sign * (forward - strikes[rows]), 0)
+        side = {"type": name, "strike": strikes[rows], "price": price, "weight": weight}
+        sides.append(pd.DataFrame(side)[::sign])
+    portfolio = pd.concat(sides, ignore_index=True)
+    cost = float(portfolio["weight"] @ portfolio["price"])
+    return Replication(float(cost / discount - payoff(forward)), cost, portfolio)
+
+
+def _strip(contracts: Contracts, mid: Floats) -> tuple[Floats, Floats]:
+    """Return the strikes, and the price at each of the option that is out of the money."""
+    if np.ptp(contracts.years) > 0 or contracts.years[0] <= 0:
+        raise DataError(
+            f"Replication takes one expiry, in the future, but the options have "
+            f"{np.unique(contracts.years).size}, from {contracts.years.min():.3g} years."
+        )
+    value = contracts.time_values(mid) * contracts.discount * contracts.forward
+    in_the_money = contracts.is_call == (contracts.moneyness < 1)
+    order = np.lexsort((in_the_money, contracts.strike))
+    order = order[np.isfinite(value[order])]
+    strikes, first = np.unique(contracts.strike[order], return_index=True)
+    if strikes.size < _LEAST_STRIKES:
+        raise DataError(f"Replication needs {_LEAST_STRIKES} quoted strikes, not {strikes.size}.")
+    value = value[order[first]]
+    below = value < -1e-9 * contracts.spot
+    if below.any():
+        warn(
+            f"At {below.sum()} of the strikes, first at {strikes[below][0]:g}, the quote is below "
+            "intrinsic value, and is taken to have no time value. Check the rate and dividends.",
+            PricingWarning,
+        )
+    return strikes, np.maximum(value, 0)
+
+
+def vix(quotes: Any, *, rate: Any, days: float = 30, date: Any = None) -> Vix:
+    """Compute a volatility index from one day's chain, by the formula of the Cboe's VIX.
+
+    For an expiry, variance = (2 / T) exp(r T) sum(dK Q(K) / K**2) - (F / K0 - 1)**2 / T. The
+    forward F comes from put-call parity, K0 is the last strike at or below it, and Q is the mid of
+    the option out of the money. Zero bids are skipped, and two in a row end the strip. Total
+    variance is interpolated between the two expiries around `days`.
+
+    Parameters
+    ----------
+    quotes
+        Calls and puts, as `price` takes them, with `bid` and `ask`, or `mid`. To count time to the
+        minute, give `years` as minutes / 525,600.
+    rate, date
+        As for `price`.
+    days
+        The index's horizon, in calendar days.
+
+    Examples
+    --------
+    >>> chain = pd.MultiIndex.from_product(
+    ...     [np.arange(60, 150, 0.5), ["call", "put"], [25 / 365, 32 / 365]],
+    ...     names=["strike", "type", "years"]).to_frame(index=False)
+    >>> chain["mid"] = bg.price(bg.pricing.BlackScholes(0.2), chain, spot=100, rate=0.02)["price"]
+    >>> round(bg.pricing.vix(chain, rate=0.02).value, 1)
+    20.0
+    """
+    options, horizon = as_options(quotes), check_number("days", days, positive=True) / CALENDAR_DAYS
+    curve, mid = as_curve("rate", rate), required_mid(options)
+    # Only the maturities are wanted here; `steps` keeps those that expire today from a warning.
+    dated = options.assign(steps=1) if {"years", "expiry"} & set(options.columns) else options
+    market = {"spot": 1.0, "rate": 0.0, "dividend_yield": 0.0, "dividends": None}
+    contracts = as_contracts(dated, None, **market, date=date, calendar="daily", american=True)
+    bid = numbers(options, "bid") if "bid" in options else mid
+    chain = pd.DataFrame({"strike": contracts.strike, "call": contracts.is_call, "mid": mid})
+    chain["bid"] = np.where(np.isfinite(mid), bid, 0)
+    expiries, weights = _bracket(np.unique(contracts.years[contracts.years > 0]), horizon)
+    rows = [
+        _term(chain[contracts.years == years], years, rate)
+        for years, rate in zip(expiries, curve(expiries), strict=True)
+    ]
+    terms = pd.DataFrame(rows).assign(weight=weights)
+    variance = (terms["weight"] * terms["years"] * terms["variance"]).sum() / horizon
+    if not variance > 0:
+        raise DataError(f"These quotes imply a variance of {variance:.3g}. Check their prices.")
+    return Vix(float(100 * np.sqrt(variance)), terms)
+
+
+def _bracket(expiries: Floats, horizon: float) -> tuple[Floats, Floats]:
+    exact = np.isclose(expiries, horizon, rtol=0, atol=1e-9)
+    if exact.any():
+        return expiries[exact][:1], np.ones(1)
+    after = int(np.searchsorted(expiries, horizon))
+    if not 0 < after < expiries.size:
+        listed = ", ".join(f"{years * CALENDAR_DAYS:.4g}" for years in expiries[:8])
+        raise InputError(
+            f"The index needs an expiry on each side of {horizon * CALENDAR_DAYS:g} days, but the "
+            f"quotes have {listed or 'none'}. Pass days= within those."
+        )
+    near, far = expiries[after - 1 : after + 1]
+    return np.array([near, far]), np.array([far - horizon, horizon - near]) / (far - near)
+
+
+def _term(chain: pd.DataFrame, years: float, rate: float) -> dict[str, float]:
+    expiry = f"At {years * CALENDAR_DAYS:.4g} days"
+    calls, puts = (
+        chain[chain["call"] == c].set_index("strike").sort_index() for c in (True, False)
+    )
+    if calls.index.has_duplicates or puts.index.has_duplicates:
+        raise DataError(f"{expiry} an option is quoted twice. Keep one root, such as SPX or SPXW.")
+    gaps = (calls["mid"][calls["bid"] > 0] - puts["mid"][puts["bid"] > 0]).dropna()
+    growth = np.exp(rate * years)
+    forward = gaps.abs().idxmin() + growth * gaps[gaps.abs().idxmin()] if len(gaps) else np.nan
+    central = gaps.index[gaps.index <= forward].max()
+    if np.isnan(central):
+        raise DataError(f"{expiry} no strike at or below the forward has both a call and a put.")
+    middle = pd.Series({central: (calls["mid"][central] + puts["mid"][central]) / 2})
+    wings = _wing(puts[puts.index < central][::-1]), _wing(calls[calls.index > central])
+    prices = pd.concat([middle, *wings]).sort_index()
+    if len(prices) < _LEAST_STRIKES:
+        raise DataError(f"{expiry} only {len(prices)} strikes have bids; {_LEAST_STRIKES} must.")
+    strikes = prices.index.to_numpy(float)
+    strip = (np.gradient(strikes) * prices.to_numpy() / strikes**2).sum()
+    return {
+        "years": years,
+        "forward": forward,
+        "central_strike": central,
+        "strikes": strikes.size,
+        "variance": (2 * growth * strip - (forward / central - 1) ** 2) / years,
+    }
+
+
+def _wing(outwards: pd.DataFrame) -> pd.Series:
+    empty = ~(outwards["bid"] > 0)
+    ended = (empty & empty.shift(fill_value=False)).cummax()
+    return outwards["mid"][~empty & ~ended]

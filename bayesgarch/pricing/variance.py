@@ -1,0 +1,256 @@
+"""Realized variance, and the fair strike of a swap on it."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayesgarch._checks import check_choice, check_level, check_number
+from bayesgarch.data.history import TRADING_DAYS, returns_from_prices
+from bayesgarch.data.series import as_series, place
+from bayesgarch.errors import DataError, InputError
+from bayesgarch.models import EGARCH, GARCH
+from bayesgarch.models.parts import VARIANCES
+from bayesgarch.models.paths import Noise, growth
+from bayesgarch.numerics.arrays import Floats, Ints
+from bayesgarch.pricing import black
+from bayesgarch.pricing.contracts import Contracts
+from bayesgarch.pricing.dynamics import Dynamics
+from bayesgarch.pricing.local import LocalVolatility
+from bayesgarch.pricing.lognormal import AdHocBlackScholes
+from bayesgarch.pricing.sources import (
+    DEFAULT_PATHS,
+    Source,
+    as_simulation,
+    as_source,
+    horizons,
+    with_strikes,
+)
+from bayesgarch.pricing.walker import Walker
+
+_KINDS = ("log", "simple")
+# Replication reaches this many standard deviations, or this far in ln K; strikes are per side.
+_MOST_DEVIATIONS, _MOST_DISTANCE, _STRIKES = 400, 20, 96
+
+
+def realized_variance(
+    prices: Any, *, start: Any = None, end: Any = None, kind: str = "log"
+) -> float:
+    """Return the variance that a swap settles on: 252 / n times the sum of n squared returns.
+
+    It is annual and decimal, and no mean is taken out. A long swap pays
+    notional * (realized variance - strike).
+
+    Parameters
+    ----------
+    prices
+        Daily closes.
+    start, end
+        The days of the first and the last close; by default, those of the series.
+    kind
+        ``"log"`` or ``"simple"`` returns.
+
+    Examples
+    --------
+    >>> closes = bg.datasets.sp500()["2001-06-15":"2001-09-20"]
+    >>> round(bg.pricing.realized_variance(closes, kind="simple"), 4)
+    0.0409
+    """
+    closes = as_series(prices, "prices")
+    if start is not None or end is not None:
+        if not isinstance(closes.index, pd.DatetimeIndex):
+            raise DataError("start and end need dated prices. Pass a pandas Series, or slice them.")
+        first, last = (_covered(closes, *each) for each in [("start", start, 0), ("end", end, -1)])
+        closes = closes[first:last]
+    if len(closes) < 2:
+        raise DataError(f"Realized variance needs at least two closes, not {len(closes)}.")
+    if (closes <= 0).any():
+        day = (closes <= 0).idxmax()
+        raise DataError(f"Prices must be positive, but {place(day)} has {closes[day]:g}.")
+    returns = returns_from_prices(closes, check_choice("kind", kind, _KINDS), "decimal")
+    return float(TRADING_DAYS * (returns**2).mean())
+
+
+def _covered(closes: pd.Series, name: str, given: Any, default: int) -> pd.Timestamp:
+    try:
+        day = closes.index[default] if given is None else pd.Timestamp(given)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a date such as 2024-03-15, not {given!r}.") from None
+    if not closes.index[0] <= day <= closes.index[-1]:
+        raise DataError(
+            f"{name} is {day}, but the prices run from {place(closes.index[0])} to "
+            f"{place(closes.index[-1])}."
+        )
+    return day
+
+
+def variance_swap(
+    source: Any,
+    *,
+    steps: Any = None,
+    years: Any = None,
+    expiry: Any = None,
+    method: str = "auto",
+    measure: str = "risk_neutral",
+    kind: str = "log",
+    strike_range: tuple[float, float] | None = None,
+    spot: float | None = None,
+    rate: Any = 0.0,
+    dividend_yield: Any = 0.0,
+    date: Any = None,
+    calendar: str = "auto",
+    shocks: str = "auto",
+    variance_premium: float | None = None,
+    level: float = 0.9,
+    paths: int = DEFAULT_PATHS,
+    seed: int | None = None,
+    cores: int | None = None,
+) -> pd.DataFrame:
+    """Find the fair strike of variance swaps: the expected `realized_variance`.
+
+    Parameters
+    ----------
+    source
+        A `Fit` or a market model.
+    steps, years, expiry
+        One maturity or several, as in the columns that `price` takes.
+    method
+        For a return model, ``"simulation"`` (the default) averages over its paths. ``"exact"``
+        averages E[h_t] in closed form, for GARCH and Gaussian EGARCH, and ``"diffusion"`` is the
+        continuous-time limit of that for GARCH (Javaheri, Wilmott and Haug 2004). A market model
+        takes ``"replication"``: (2 / T) times the integral of time value / K**2 over its prices.
+    measure
+        ``"risk_neutral"``, or ``"physical"`` for a forecast. The closed forms are physical.
+    kind
+        Whether a simulated swap squares ``"log"`` or ``"simple"`` returns.
+    strike_range
+        For replication, the lowest and highest strike as multiples of the spot, such as (0.7, 1.3).
+        By default, all that matter.
+    spot, rate, dividend_yield, date, calendar, shocks, variance_premium, level, paths, seed, cores
+        As for `price`.
+
+    Returns
+    -------
+    DataFrame
+        For each maturity `steps`, `years`, the annual and decimal `variance` with its `mcse`, its
+        interval across draws (`lower`, `upper`), and its square root, `vol`.
+
+    Examples
+    --------
+    >>> heston = bg.pricing.Heston(v0=0.04, kappa=2, theta=0.09, sigma=0.5, rho=-0.7)
+    >>> bg.pricing.variance_swap(heston, years=[0.25, 1])["variance"].round(5).tolist()
+    [0.05065, 0.06838]
+    """
+    tail, simulation = (1 - check_level(level)) / 2, as_simulation(paths, seed, cores)
+    physical = check_choice("measure", measure, ("risk_neutral", "physical")) == "physical"
+    check_choice("kind", kind, _KINDS)
+    priced = as_source(source, shocks, 0.0 if physical else variance_premium)
+    method = _checked_method(priced, method, physical, strike_range)
+    if spot is None and not isinstance(priced.model, AdHocBlackScholes | LocalVolatility):
+        spot = getattr(priced.history, "last_price", None) or 1.0
+    market = {"spot": spot, "rate": rate, "dividend_yield": dividend_yield, "dividends": None}
+    market |= {"date": date, "calendar": calendar}
+    contracts = horizons(lambda table: priced.contracts(table, market), steps, years, expiry)
+    probabilities = np.array([tail, 1 - tail])
+    if method == "simulation":
+        walker = Walker(priced.simulated("Simulation"), contracts)
+        if not physical:
+            walker.warn_if_explosive()
+
+        def estimate(draws: Ints, noise: Noise) -> Floats:
+            halves = walker.halves(draws, noise, physical=physical)
+            ratios = growth(np.hstack([half.returns for half in halves]), walker.dynamics.setting)
+            returns = np.log(np.maximum(ratios, 1e-300)) if kind == "log" else ratios - 1
+            return _annual((returns**2).mean(axis=1), contracts.steps)
+
+        variance, mcse, (lower, upper) = walker.summarised(estimate, probabilities, simulation)
+    else:
+        if priced.dynamics is None:
+            values = _replicated(priced, contracts, strike_range)
+        else:
+            values = _closed_form(priced.dynamics, contracts.steps, limit=method == "diffusion")
+        variance, mcse = values.mean(axis=0), priced.thinning_error(values)
+        lower, upper = np.quantile(values, probabilities, axis=0)
+    columns = {"steps": contracts.steps, "years": contracts.years, "variance": variance}
+    columns |= {"mcse": mcse, "lower": lower, "upper": upper, "vol": np.sqrt(variance)}
+    return pd.DataFrame(columns)
+
+
+def _checked_method(source: Source, method: str, physical: bool, strike_range: Any) -> str:
+    methods = ("replication",) if source.dynamics is None else ("simulation", "exact", "diffusion")
+    if check_choice("For this source, method", method, ("auto", *methods)) == "auto":
+        method = methods[0]
+    if method != "simulation" and physical == (method == "replication"):
+        needed = "risk_neutral" if physical else "physical"
+        raise InputError(
+            f"method={method!r} holds under one measure only. Pass measure={needed!r}."
+        )
+    if strike_range is not None and method != "replication":
+        raise InputError("strike_range applies only to replication, from a market model.")
+    if strike_range is None and isinstance(source.model, AdHocBlackScholes):
+        raise InputError(
+            "A quadratic surface means nothing far from its quotes. Pass the strikes to use, such "
+            "as strike_range=(0.7, 1.3)."
+        )
+    return method
+
+
+def _annual(daily: Floats, steps: Ints) -> Floats:
+    return TRADING_DAYS * daily.cumsum(axis=-1)[..., steps - 1] / steps
+
+
+def _replicated(source: Source, contracts: Contracts, strike_range: Any) -> Floats:
+    """Integrate each side of the forward by Gauss-Legendre, with the nodes crowded near it."""
+    deviation = black.implied_deviation(
+        contracts.moneyness, source.time_values(contracts).mean(axis=0)
+    )
+    reach = np.minimum(_MOST_DEVIATIONS * deviation, _MOST_DISTANCE) * np.array([[-1], [1]])
+    if strike_range is not None:
+        if np.shape(strike_range) != (2,):
+            raise InputError(f"strike_range must be a pair such as (0.7, 1.3), not {strike_range}.")
+        ends = [[check_number("strike_range", each, positive=True)] for each in strike_range]
+        reach = np.log(np.array(ends) * contracts.spot / contracts.forward)
+        if (reach[0] >= 0).any() or (reach[1] <= 0).any():
+            raise InputError(f"strike_range, {strike_range}, must have the forward inside it.")
+    nodes, weights = np.polynomial.legendre.leggauss(_STRIKES)
+    half = np.arcsinh(reach / deviation)[..., None] / 2
+    angle = half * (1 + nodes)
+    log_strike = deviation[:, None] * np.sinh(angle)
+    weights = weights * np.abs(half) * deviation[:, None] * np.cosh(angle) * np.exp(-log_strike)
+    rows = np.broadcast_to(np.arange(deviation.size)[:, None], angle.shape).ravel()
+    values = source.time_values(with_strikes(contracts, rows, np.exp(log_strike.ravel())))
+    return 2 * (values.reshape(-1, *angle.shape) * weights).sum(axis=(1, 3)) / contracts.years
+
+
+def _closed_form(dynamics: Dynamics, steps: Ints, *, limit: bool) -> Floats:
+    """Return the annualised mean of E[h_t], shaped (draw, maturity)."""
+    model, days = dynamics.model, np.arange(steps.max())
+    p, first = model.layout.named(dynamics.theta[:, None]), dynamics.states[:, VARIANCES, None]
+    scale = dynamics.setting.unit**2
+    if type(model) is GARCH:
+        persistence = p["alpha"] + p["beta"]
+        if limit:
+            decay = (1 - persistence) * steps
+            # The mean of exp(-k t) and of its integral, in a form that holds at k = 0 too.
+            kept, gained = special.exprel(-decay), steps * special.hyp1f1(1, 3, -decay) / 2
+            return scale * TRADING_DAYS * (first * kept + p["omega"] * gained)
+        powers = persistence**days
+        return scale * _annual(first * powers + p["omega"] * _before(powers), steps)
+    normal = dynamics.pool is None and model.equation.dist == "normal"
+    if type(model) is EGARCH and normal and not limit:
+        powers = p["beta"] ** days
+        up, down = powers * (p["alpha"] + p["gamma"]), powers * (p["alpha"] - p["gamma"])
+        news = np.logaddexp(*(a * a / 2 + special.log_ndtr(a) for a in (up, down)))
+        drift = powers * (p["omega"] - p["alpha"] * math.sqrt(2 / math.pi)) + news
+        return scale * _annual(np.exp(powers * np.log(first) + _before(drift)), steps)
+    raise InputError(
+        f"{model.label} has no such closed form: 'exact' is for GARCH and for EGARCH with normal "
+        "shocks, and 'diffusion' for GARCH. Use method='simulation'."
+    )
+
+
+def _before(daily: Floats) -> Floats:
+    """Sum each day's predecessors."""
+    return daily.cumsum(axis=-1) - daily
