@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from bayesgarch.data.readers import read_returns as read_returns
     from bayesgarch.diagnostics.comparison import compare as compare
     from bayesgarch.diagnostics.evidence import marginal_likelihood as marginal_likelihood
+    from bayesgarch.fitting.calibration import calibrate as calibrate
     from bayesgarch.fitting.fixed import fix as fix
     from bayesgarch.fitting.fixed import log_likelihood as log_likelihood
     from bayesgarch.fitting.maximum import fit_ml as fit_ml
@@ -63,6 +64,7 @@ _NAMES_BY_MODULE = {
     "data.readers": ("read_options", "read_prices", "read_returns"),
     "diagnostics.comparison": ("compare",),
     "diagnostics.evidence": ("marginal_likelihood",),
+    "fitting.calibration": ("calibrate",),
     "fitting.fixed": ("fix", "log_likelihood"),
     "fitting.maximum": ("fit_ml",),
     "fitting.posterior": ("fit",),

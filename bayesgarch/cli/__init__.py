@@ -7,12 +7,19 @@ from typing import Annotated, Any
 import typer
 
 from bayesgarch._version import __version__
-from bayesgarch.cli import compare, demo, fit, forecast, price
+from bayesgarch.cli import calibrate, compare, demo, fit, forecast, price
 from bayesgarch.cli.output import complain
 from bayesgarch.errors import BayesGarchError, BayesGarchWarning
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for _verb in (demo.demo, fit.fit, price.price, compare.compare, forecast.forecast):
+for _verb in (
+    demo.demo,
+    fit.fit,
+    price.price,
+    compare.compare,
+    calibrate.calibrate,
+    forecast.forecast,
+):
     app.command()(_verb)
 
 

@@ -1,0 +1,147 @@
+"""``bayesgarch calibrate``."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import bayesgarch as bg
+from bayesgarch._checks import check_choice, check_count
+from bayesgarch.cli import flags
+from bayesgarch.cli.fit import _model, _unused
+from bayesgarch.cli.output import check_outputs, say, show
+from bayesgarch.cli.price import _dividends
+from bayesgarch.errors import InputError
+
+_MARKET_MODELS = {
+    "black-scholes": "BlackScholes",
+    "black-76": "Black76",
+    "adhoc-bs": "AdHocBlackScholes",
+    "heston": "Heston",
+    "bates": "Bates",
+    "local-vol": "LocalVolatility",
+    "two-state": "TwoStateSwitching",
+    "lattice": "SwitchingLattice",
+}
+
+
+def calibrate(
+    quotes: Annotated[Path, Argument(help="Option quotes of one date or several; - for stdin.")],
+    model: Annotated[
+        str | None,
+        Option(help=f"{', '.join(_MARKET_MODELS)}, or a return model such as gjr; else heston."),
+    ] = None,
+    fit: Annotated[Path | None, Option(help="Start from this saved fit, not from --model.")] = None,
+    prices: Annotated[Path | None, Option(help="Daily closes, for a return model.")] = None,
+    last: Annotated[int | None, Option(help="Use this many returns up to the last quote.")] = None,
+    regimes: Annotated[int | None, Option(help="More than one gives Markov switching.")] = None,
+    mean: Annotated[str | None, Option(help="A return model's mean.")] = None,
+    dist: Annotated[str | None, Option(help="A return model's law of shocks.")] = None,
+    out: Annotated[
+        Path | None, Option("--out", "-o", help="Save the fit here; by default, calibrated.nc.")
+    ] = None,
+    rate: flags.Rate = None,
+    dividend_yield: flags.DividendYield = 0.0,
+    dividend: Annotated[
+        list[str] | None, Option(metavar="DATE=AMOUNT", help="A cash dividend; may be repeated.")
+    ] = None,
+    spot: flags.Spot = None,
+    date: flags.Date = None,
+    calendar: Annotated[str, Option(help="An exchange such as XNYS, weekdays, daily.")] = "auto",
+    exercise: Annotated[str, Option(help="european or american quotes.")] = "european",
+    loss: Annotated[str | None, Option(help="price, relative, vega or implied_vol.")] = None,
+    free: Annotated[
+        list[str] | None, Option(help="A parameter to fit, holding the rest; may be repeated.")
+    ] = None,
+    shocks: Annotated[str, Option(help="model, or historical for FHS.")] = "auto",
+    starts: Annotated[int | None, Option(help="The number of searches.")] = None,
+    paths: Annotated[int | None, Option(help="The number of simulated paths.")] = None,
+    draws: Annotated[int | None, Option(help="For adhoc-bs: posterior draws per chain.")] = None,
+    report: flags.Report = None,
+    csv: flags.Csv = None,
+    cores: flags.Cores = None,
+    seed: flags.Seed = None,
+    dayfirst: flags.DayFirst = None,
+    decimal: flags.Decimal = None,
+    encoding: flags.Encoding = None,
+    sheet: flags.Sheet = None,
+) -> None:
+    """Fit a model to option quotes, and save it."""
+    out = out or _unused(Path("calibrated.nc"))
+    check_outputs([out, report, csv], filter(None, [quotes, fit, prices]))
+    start = _start(model, fit, regimes, flags.given(mean=mean, dist=dist))
+    reading = flags.given(dayfirst=dayfirst, decimal=decimal, encoding=encoding)
+    chain = bg.read_options(str(quotes), **reading, **flags.given(sheet=sheet))
+    chain = flags.one_day(chain, date)
+    closes = None if prices is None else bg.read_prices(str(prices), **reading)
+    if last is not None:
+        if closes is None:
+            raise InputError("--last counts the returns of --prices, which is missing.")
+        if closes.index.dtype.kind == "M" and (date or "quote_date" in chain):
+            closes = closes[: date or chain["quote_date"].max()]
+        closes = closes.iloc[-check_count("--last", last) - 1 :]
+    result = bg.calibrate(
+        start,
+        chain,
+        prices=closes,
+        spot=spot,
+        rate=rate,
+        dividend_yield=dividend_yield,
+        dividends=_dividends(dividend) if dividend else None,
+        date=date,
+        calendar=calendar,
+        exercise=exercise,
+        shocks=shocks,
+        cores=cores,
+        seed=seed,
+        **flags.given(loss=loss, free=free, starts=starts, paths=paths, draws=draws),
+    )
+    result.save(out)
+    _describe(result)
+    say(f"Saved the fit as {out}")
+    if csv:
+        bg.write_csv(result.calibration.table, csv)
+        say(f"Wrote {csv}")
+    if report:
+        _write_report(result, report)
+        say(f"Wrote {report}")
+
+
+def _start(name: str | None, fit: Path | None, regimes: int | None, parts: dict[str, Any]) -> Any:
+    from bayesgarch.models import MODELS
+
+    if fit is not None:
+        if name or parts or regimes is not None:
+            raise InputError("--fit brings its own model: leave out --model and its settings.")
+        return bg.load(fit)
+    name = check_choice("--model", (name or "heston").lower(), [*_MARKET_MODELS, *MODELS])
+    if name in MODELS:
+        return _model(name, regimes, parts, {})
+    if parts or regimes is not None:
+        raise InputError(f"--regimes, --mean and --dist are for return models, not for {name}.")
+    return getattr(bg.pricing, _MARKET_MODELS[name])
+
+
+def _describe(result: Any) -> None:
+    from bayesgarch.pricing.summary import error_summary
+
+    say("\n".join(repr(each).strip("<>") for each in (result, result.calibration)))
+    summary = result.summary()
+    show(summary if summary["sd"].any() else summary[["mean"]].rename(columns={"mean": "value"}))
+    if result.variance_premium:
+        say(f"Variance premium: {result.variance_premium:.6g}")
+    if not result.calibration.daily.empty:
+        show(result.calibration.daily)
+    show(error_summary(result.calibration.table))
+
+
+def _write_report(result: Any, path: Path) -> None:
+    """Report the quotes date by date; the parameters are not estimates from returns."""
+    table = result.calibration.table
+    days = table.groupby("quote_date") if "quote_date" in table else []
+    tables = {f"{day:%Y-%m-%d}": rows for day, rows in days} or {"": table}
+    record = result.calibration
+    title = f"{result.model.label}, calibrated to a {record.loss} RMSE of {record.rmse:.4g}"
+    for rows in tables.values():
+        rows.attrs = {}
+    bg.write_report(None, path, table=tables, title=title)
