@@ -97,7 +97,7 @@ SHEET = [("Date", "Close"), *zip(DAYS.to_pydatetime(), CLOSES, strict=True)]
         "20240312,1,2000,1,1234.5,9\n20240313,1,2000,1,1240.25,9\n20240314,1,2000,1,1238,9\n",
         'date, close\n2024-03-12, "1,234.5"\n2024-03-13, "1,240.25"\n2024-03-14, "1,238"\n',
     ],
-    ids=lambda content: ascii(content[:12]) if content[:1].isalpha() else "",
+    ids=lambda content: ascii(content[:4]) if content[:1].isalpha() else "",
 )
 def test_ordinary_forms_read_as_the_clean_file(content):
     assert_clean(read(content))

@@ -47,7 +47,7 @@ def draws_of(space, count=20_000):
         (Gamma(2, 3, shift=0.1), stats.gamma(2, 0.1, 1 / 3)),
         (InverseGamma(3, 0.5), stats.invgamma(3, scale=0.5)),
     ],
-    ids=str,
+    ids=lambda each: "" if hasattr(each, "dist") else str(each),
 )
 def test_densities_and_draws_match_scipy_in_the_users_units(density, twin):
     space = space_of(bg.ConstantVariance(mean="zero"), {"omega": density})
