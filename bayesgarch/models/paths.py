@@ -48,6 +48,8 @@ class _Course(NamedTuple):
     carry: Floats
     recorded: Ints
     sign: float
+    #: Each path's variance ratio, as a column; empty if all are one.
+    ratios: Floats
 
 
 def draw_noise(
@@ -73,6 +75,7 @@ def simulate(
     recorded: Ints | None = None,
     carry: Floats | None = None,
     mirrored: bool = False,
+    ratios: Floats | None = None,
 ) -> Paths:
     """Walk one path from each row of `theta` and `states`. Noise is reused if there is too little.
 
@@ -87,6 +90,9 @@ def simulate(
         from the physical mean.
     mirrored
         Change the sign of the Gaussian noise, for antithetic paths.
+    ratios
+        For each path, how many times its conditional variance the return really has. This prices
+        variance risk; the recursion is still that of the physical variance.
     """
     days = noise.gaussian.shape[1]
     recorded = np.arange(1, days + 1) if recorded is None else recorded.astype(np.int64)
@@ -98,7 +104,8 @@ def simulate(
         model, theta, noise.pool, cumulants=carry is not None and setting.convexity > 0
     )
     theta, states = np.ascontiguousarray(theta), np.ascontiguousarray(states)
-    course = _Course(drift, recorded, -1.0 if mirrored else 1.0)
+    column = np.empty((0, 1)) if ratios is None else np.ascontiguousarray(ratios[:, None])
+    course = _Course(drift, recorded, -1.0 if mirrored else 1.0, column)
     _walk(model, theta, states, setting, noise, table, course, record)
     return Paths(*record[:, :, : len(theta)])
 
@@ -110,7 +117,7 @@ def growth(cumulated: Floats, setting: Setting) -> Floats:
 
 
 def risk_neutral_persistence(
-    model: Model, theta: Floats, variance: float, setting: Setting
+    model: Model, theta: Floats, variance: float, setting: Setting, ratios: Floats | None = None
 ) -> Floats:
     """Return the slope of tomorrow's expected variance in today's, under Q, for each row.
 
@@ -120,12 +127,14 @@ def risk_neutral_persistence(
     equation = model.equation
     columns = theta.T[..., None]
     nodes, weights = np.polynomial.hermite_e.hermegauss(48)
+    ratio = 1.0 if ratios is None else ratios[:, None]
 
     def expected(regime: int, level: float) -> Floats:
         h = np.full((len(theta), 1), level)
         mean = equation.mean_in(columns, regime, 0.0, h, setting)
         slope = equation.mean_in(columns, regime, 1.0, h, setting) - mean
-        shock = np.sqrt(h * (1 + slope**2)) * nodes + setting.rate - setting.convexity * h - mean
+        drift = setting.rate - setting.convexity * ratio * h
+        shock = np.sqrt(ratio * h * (1 + slope**2)) * nodes + drift - mean
         return (equation.variance_in(columns, regime, h, shock) * weights).sum(
             axis=1
         ) / weights.sum()
@@ -146,9 +155,10 @@ def _walk(
     course: _Course,
     record: Floats,
 ) -> None:
-    carry, recorded, sign = course
+    carry, recorded, sign, ratios = course
     block, state = scratch(theta.shape[1], theta), scratch(model.state_size, theta)
-    drawn = scratch(LOOKED_UP, theta)
+    drawn, ratio = scratch(LOOKED_UP, theta), scratch(1, theta)
+    ratio[0] = 1.0
     groups, days, _ = noise.gaussian.shape
     field = record.shape[1] * record.shape[2]
     compounding = 0.0 if setting.convexity else setting.unit
@@ -157,6 +167,8 @@ def _walk(
     for first in range(0, theta.shape[0], LANES):
         gather(theta, first, block)
         gather(states, first, state)
+        if ratios.size:
+            gather(ratios, first, ratio)
         regime = state[REGIME]
         cumulated = second = filled(regime, 0.0)
         origin, mark = (first // LANES) % groups * days * LANES, 0
@@ -170,17 +182,15 @@ def _walk(
             today = Setting(carry[day], setting.convexity, setting.unit) if carry.size else setting
             mean, variance = model.predict(block, state, regime, today)
             variance = minimum(variance, ceiling)
-            sd, z, convexity = (
-                sqrt(variance),
-                sign * load(noise.gaussian, at),
-                filled(regime, today.convexity),
-            )
+            spread = ratio[0] * variance
+            sd, z = sqrt(spread), sign * load(noise.gaussian, at)
+            convexity = filled(regime, today.convexity)
             if table.bounds.size:
-                z, second, ratio = look_up(
+                z, second, excess = look_up(
                     table, first, regime, z, second, sd * setting.unit, drawn
                 )
-                convexity *= ratio
-            drift = today.rate - convexity * variance if carry.size else mean
+                convexity *= excess
+            drift = today.rate - convexity * spread if carry.size else mean
             value = maximum(drift + sd * z, worst)
             shock = value - mean
             measure = model.equation.measure_in(block, variance, shock, second)
@@ -190,7 +200,7 @@ def _walk(
                 cell = mark * record.shape[2] + first
                 store(record, cell, cumulated)
                 store(record, cell + field, value)
-                store(record, cell + 2 * field, variance)
+                store(record, cell + 2 * field, spread)
                 store(record, cell + 3 * field, regime)
                 if model.equation.observes_measure:
                     store(record, cell + 4 * field, measure)
