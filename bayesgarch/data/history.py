@@ -60,6 +60,17 @@ class History:
         dates = None if self.dates is None else self.dates[days]
         return dataclasses.replace(self, values=self.values[days], dates=dates)
 
+    def through(self, date: pd.Timestamp | None) -> "History":
+        """Return the history as it stood at the close of a date."""
+        if date is None or self.dates is None or date >= self.last_date:
+            return self
+        days = int(self.dates.searchsorted(date, side="right"))
+        price = self.last_price and self.last_price / _growth(
+            self.values[days:] * self.unit, self.kind
+        )
+        last_date = self.dates[days - 1] if days else None
+        return dataclasses.replace(self.part(slice(days)), last_date=last_date, last_price=price)
+
     def without_zeros(self) -> "History":
         """Leave out the returns that are exactly zero, as days without trading."""
         kept = self.part(self.values != 0)

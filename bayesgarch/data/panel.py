@@ -10,7 +10,7 @@ from bayesgarch.data.chains import options_in
 from bayesgarch.data.curves import CALENDAR_DAYS, as_curve, check_no_dividends, dividend_value
 from bayesgarch.data.parity import implied_by_parity
 from bayesgarch.data.quotes import last_days, mids, numbers
-from bayesgarch.data.rates import zero_curve
+from bayesgarch.data.rates import on_day
 from bayesgarch.data.table import Form, frame_table
 from bayesgarch.errors import DataError, DataWarning, InputError, warn
 from bayesgarch.numerics.arrays import Floats
@@ -86,8 +86,8 @@ class Panel:
                 except DataError as error:
                     failures[day] = error
                 continue
-            rates = as_curve("rate", _on_day(rate, day))
-            yields = as_curve("dividend_yield", _on_day(dividend_yield, day))
+            rates = as_curve("rate", on_day("rate", rate, day))
+            yields = as_curve("dividend_yield", on_day("dividend_yield", dividend_yield, day))
             paid = 0.0 if dividends is None else dividend_value(dividends, years, rates, day)
             carry[1, rows] = np.exp(-rates(years) * years)
             carry[0, rows] = (spot[rows] - paid) * np.exp((rates(years) - yields(years)) * years)
@@ -203,11 +203,3 @@ def _is_standard(options: pd.DataFrame) -> bool:
 def _standardised(options: pd.DataFrame) -> pd.DataFrame:
     table = options_in(frame_table(options, Form()))
     return table.set_axis(options.index) if len(table) == len(options) else table
-
-
-def _on_day(rates: Any, day: pd.Timestamp) -> Any:
-    """Return what a history of rates says on one day, and anything else as it is."""
-    if isinstance(getattr(rates, "index", None), pd.DatetimeIndex):
-        is_curve = isinstance(rates, pd.DataFrame)
-        return zero_curve(rates, day, quoted="par" if is_curve else "continuous")
-    return rates

@@ -1,7 +1,8 @@
 """Reading interest rates and yield curves, and turning them into zero rates."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -156,6 +157,28 @@ def zero_curve(
     if not np.isfinite(zeros).all() or np.abs(yields).max() >= 1:
         raise DataError(f"The rates of {row.name:%Y-%m-%d} are not decimal {quoted} rates.")
     return pd.Series(zeros, pd.Index(maturities, name="years"), name="rate")
+
+
+def on_day(name: str, value: Any, day: Any) -> Any:
+    """Return one day's entry of a market input that is given by date, and anything else as it is.
+
+    A dict, and a spot, must hold that very day. Rates in a Series, and par yields in a DataFrame,
+    are the latest up to it.
+    """
+    if isinstance(value, Mapping) and value and not isinstance(next(iter(value)), Real):
+        try:
+            value = pd.Series(list(value.values()), pd.DatetimeIndex(list(value)), dtype=object)
+        except (TypeError, ValueError):
+            return value
+    if not isinstance(getattr(value, "index", None), pd.DatetimeIndex):
+        return value
+    is_curve = isinstance(value, pd.DataFrame)
+    if name != "spot" and not pd.isna(day) and (is_curve or value.dtype != object):
+        return zero_curve(value, day, quoted="par" if is_curve else "continuous")
+    if day not in value.index:
+        when = "undated quotes" if pd.isna(day) else f"{day:%Y-%m-%d}"
+        raise InputError(f"{name} is given by date, but has no entry for {when}.")
+    return value.loc[day]
 
 
 def _discounts(years: Floats, yields: Floats, quoted: str) -> Floats:

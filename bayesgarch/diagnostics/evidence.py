@@ -68,7 +68,7 @@ class Evidence:
     """The computations that share a fit's draws in the sampler's coordinates."""
 
     def __init__(self, fit: Fit, seed: int | None) -> None:
-        check_fit(fit)
+        check_fit(fit)._check_returns_alone("A marginal likelihood")
         if fit.prior is None:
             raise InputError("A marginal likelihood needs a posterior. Use bg.fit, with a prior.")
         self.target = Target(fit.model, fit.prior, fit._fitted_history)

@@ -15,7 +15,7 @@ from bayesgarch.fitting.posterior import LEAST_RETURNS, treat_zeros
 from bayesgarch.models.base import Model, check_model
 from bayesgarch.models.space import ParameterSpace
 from bayesgarch.numerics.arrays import Floats
-from bayesgarch.numerics.newton import Peak, maximise
+from bayesgarch.numerics.newton import Peak, derivatives, maximise
 from bayesgarch.numerics.random import resolve_seed, stream
 from bayesgarch.posterior.estimate import Estimate
 from bayesgarch.posterior.fit import Fit, Origin
@@ -24,6 +24,8 @@ from bayesgarch.samplers.search import search_modes
 from bayesgarch.samplers.target import Target
 
 _CANDIDATES, _STARTS = 128, 3
+# Curvature this many times the scores' variance is a kink, not information.
+_KINK = 5
 
 
 def fit_ml(
@@ -156,15 +158,31 @@ def _estimates(objective: Objective, peak: Peak) -> tuple[Floats, list[Floats]]:
         (daily[:size] - daily[size:]) / widths,
     )
     outer = np.einsum("it,jt->ij", scores, scores)
-    inverse = _inverse(-peak.hessian)
+    hessian = _across_kinks(objective, peak, np.diag(outer))
+    inverse = _inverse(-hessian)
     if np.isnan(inverse).any():
         # On a bound the surface need not curve down; treat what is held there as known.
         free, inverse = np.ix_(~peak.bound, ~peak.bound), np.zeros((size, size))
-        inverse[free] = _inverse(-peak.hessian[free])
+        inverse[free] = _inverse(-hessian[free])
     covariances = inverse, inverse @ outer @ inverse, _inverse(outer)
     return theta[-1], [
         np.sqrt(np.abs(((each @ jacobian) * jacobian).sum(axis=0))) for each in covariances
     ]
+
+
+def _across_kinks(objective: Objective, peak: Peak, information: Floats) -> Floats:
+    """Return the Hessian, over a whole standard error of the mean if the peak is on a kink.
+
+    With |u| in the variance equation, the maximum often lies where one residual is zero.
+    """
+    box, equation = objective.box, objective.model.equation
+    of_mean = np.array(
+        [name in {each.name for each in equation.drift.parameters} for name in box.names]
+    )
+    if not (of_mean & (-np.diag(peak.hessian) > _KINK * information)).any():
+        return peak.hessian
+    steps = np.minimum(np.where(of_mean, 1, 2e-3) / np.sqrt(information + 1e-2), 0.1)
+    return derivatives(objective, peak.x[None], steps[None], box.lower, box.upper)[1][0]
 
 
 def _inverse(matrix: Floats) -> Floats:

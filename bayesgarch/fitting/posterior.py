@@ -1,30 +1,22 @@
-"""Sampling a posterior from returns."""
+"""`fit`, which samples a posterior."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+import numbers
+from collections.abc import Mapping
 from typing import Any
 
 from bayesgarch._checks import check_choice, check_count
 from bayesgarch.data.history import History
-from bayesgarch.diagnostics.convergence import convergence_problems, regime_problems
-from bayesgarch.errors import (
-    ConvergenceWarning,
-    DataError,
-    DataWarning,
-    InputError,
-    RegimeWarning,
-    noting_warnings,
-    warn,
-)
+from bayesgarch.errors import DataError, DataWarning, InputError, noting_warnings, warn
 from bayesgarch.fitting.inputs import history_for
-from bayesgarch.models.base import UNORDERED, Model, check_model
+from bayesgarch.fitting.sampling import sample_posterior
+from bayesgarch.models.base import Model, check_model
 from bayesgarch.numerics.parallel import resolve_cores
 from bayesgarch.numerics.random import resolve_seed
-from bayesgarch.posterior.fit import Fit, Origin
-from bayesgarch.posterior.regimes import pack
+from bayesgarch.posterior.days import SHOCKS
+from bayesgarch.posterior.fit import Fit
 from bayesgarch.priors.prior import Prior, as_prior
-from bayesgarch.samplers.driver import SAMPLERS, Settings, sample
-from bayesgarch.samplers.target import Target
+from bayesgarch.samplers.driver import SAMPLERS, Settings
 
 LEAST_RETURNS = 30
 _MOST_DRAWS, _MOST_CHAINS = 10_000_000, 256
@@ -41,8 +33,14 @@ def fit(
     realized: Any = None,
     kind: str = "log",
     units: str = "auto",
-    rate: float = 0.0,
     zeros: str = "auto",
+    quotes: Any = None,
+    rate: Any = None,
+    dividend_yield: Any = 0.0,
+    dividends: Any = None,
+    spot: Any = None,
+    calendar: str = "auto",
+    shocks: str = "auto",
     prior: Prior | Mapping[Any, Any] | None = None,
     sampler: str = "auto",
     draws: int | None = None,
@@ -54,7 +52,9 @@ def fit(
 ) -> Fit:
     """Sample p(parameters | returns), which is proportional to likelihood times prior.
 
-    Ctrl-C while sampling returns the draws so far, with a warning.
+    With `quotes` it is the joint posterior, p(parameters, premia | returns, quotes), from which
+    `price` predicts the market's prices. Ctrl-C while sampling returns the draws so far,
+    with a warning.
 
     Parameters
     ----------
@@ -69,18 +69,30 @@ def fit(
     units
         ``"percent"`` or ``"decimal"``. ``"auto"`` tells them from the size of the returns where
         that is plain, and turns prices into percent returns. Results are in these units.
-    rate
-        The annual, continuous, decimal risk-free rate in ``mean="duan"``.
     zeros
         ``"keep"`` or ``"drop"`` returns of exactly zero. ``"auto"`` keeps them, unless there are
         so many that a regime would collapse onto them.
+    quotes
+        European options with `mid`, or `bid` and `ask`, on any dates among the returns. A year of
+        weekly dates serves well. The draws then also hold `variance_ratio`, the risk-neutral
+        variance over the physical one; with regimes, `regime_premium`; and the parameters of the
+        pricing errors.
+    rate
+        The annual, continuous, decimal risk-free rate. A number also enters ``mean="duan"``, which
+        otherwise takes zero. For `quotes` it is as in `calibrate`.
+    dividend_yield, dividends, spot, calendar
+        For `quotes`, as in `calibrate`.
+    shocks
+        Those of the paths that price `quotes`: ``"historical"``, which ``"auto"`` means, or
+        ``"model"``.
     prior
         Densities that override the defaults, or a preset; see `bayesgarch.priors`.
     sampler
         ``"auto"``, the fastest exact sampler, or ``"gibbs"``, the scheme of Voormanns (2016).
     draws, tune
         Draws per chain to keep, and to discard first. The defaults are 2,000 and 200; 1,024 and 96
-        with regimes, whose draws are dearer; and 5,000 and 1,000 for ``"gibbs"``.
+        with regimes, whose draws are dearer; 512 and 64 with quotes; and 5,000 and 1,000 for
+        ``"gibbs"``.
     chains, cores
         The number of chains, and of threads to run them on (by default, all cores).
     seed
@@ -96,6 +108,13 @@ def fit(
     """
     check_model(model)
     default_draws, default_tune = default_lengths(model, check_choice("sampler", sampler, SAMPLERS))
+    check_choice("shocks", shocks, ("auto", *SHOCKS))
+    market = {"spot": spot, "rate": rate, "dividend_yield": dividend_yield, "dividends": dividends}
+    if quotes is None:
+        _check_no_market(market | {"rate": None, "calendar": calendar, "shocks": shocks})
+    elif model.regimes == 1:
+        default_draws, default_tune = 512, 64
+    in_mean = rate if isinstance(rate, numbers.Real) or quotes is None else None
     chains = check_count("chains", chains, most=_MOST_CHAINS)
     draws = check_count("draws", default_draws if draws is None else draws, most=_MOST_DRAWS)
     tune = check_count("tune", default_tune if tune is None else tune, 0, _MOST_DRAWS)
@@ -103,41 +122,22 @@ def fit(
         resolve_seed(seed), sampler, draws, tune, chains, resolve_cores(cores), progress
     )
     with noting_warnings() as noted:
-        history = history_for(model, returns, prices, realized, kind, units, rate, LEAST_RETURNS)
-        history = treat_zeros(history, zeros, model.regimes)
-    return sample_posterior(model, as_prior(prior), history, settings, noted)
+        data = returns, prices, realized, kind, units, 0.0 if in_mean is None else in_mean
+        history = treat_zeros(history_for(model, *data, LEAST_RETURNS), zeros, model.regimes)
+        if quotes is not None:
+            # The pricers take a while to import, and a fit to returns needs none of them.
+            from bayesgarch.fitting import joint
+
+            table = joint.quote_table(history, quotes, market | {"calendar": calendar}, model.lags)
+    if quotes is None:
+        return sample_posterior(model, as_prior(prior), history, settings, noted)
+    return joint.sample_joint(model, as_prior(prior), history, table, shocks, settings, noted)
 
 
-def sample_posterior(
-    model: Model, prior: Prior, history: History, settings: Settings, noted: Sequence[str] = ()
-) -> Fit:
-    """Run the sampler on checked input, and warn of what is doubtful in the result."""
-    with noting_warnings() as raised:
-        target = Target(model, prior, history)
-        _check_target(target, settings.sampler)
-        run = sample(target, settings)
-        theta, log_density, accepted, paths = run.draws
-        result = Fit(
-            model=model,
-            prior=prior,
-            draws={name: values.copy() for name, values in model.layout.named(theta).items()},
-            _history=history,
-            _origin=Origin(
-                settings.sampler, settings.seed, len(history), settings.tune, run.blocks
-            ),
-            _sample_stats={"lp": log_density + target.log_scaling, "accepted": accepted},
-            _paths=pack(paths) if paths.size else None,
-        )
-        if theta.shape[1] < settings.draws:
-            kept = f"{theta.shape[1]:,} of {settings.draws:,}"
-            warn(f"Sampling was interrupted, so each chain has {kept} draws.", ConvergenceWarning)
-        for problem in convergence_problems(result):
-            warn(problem, ConvergenceWarning)
-        for problem in regime_problems(result):
-            warn(problem, RegimeWarning)
-    # Set in place, to keep the diagnostics that the checks have just cached.
-    object.__setattr__(result, "warnings", (*noted, *raised))
-    return result
+def _check_no_market(arguments: dict[str, Any]) -> None:
+    for name, value in arguments.items():
+        if not (value is None or (isinstance(value, str | int | float) and value in (0, "auto"))):
+            raise InputError(f"{name} applies only to a fit with quotes=. Pass it to bg.price.")
 
 
 def default_lengths(model: Model, sampler: str) -> tuple[int, int]:
@@ -167,31 +167,3 @@ def treat_zeros(history: History, zeros: str, regimes: int) -> History:
         )
     note += " as days without trading."
     return dataclasses.replace(history.without_zeros(), notes=(*history.notes, note))
-
-
-def _check_target(target: Target, sampler: str) -> None:
-    model, space = target.model, target.space
-    if sampler == "gibbs" and (
-        model.hidden_states > model.regimes or model.equation.start != "sample"
-    ):
-        raise InputError(
-            "sampler='gibbs' needs start='sample', and regimes that follow a transition matrix. "
-            "Use sampler='auto'."
-        )
-    if model.hidden_states > 1 and not space.proper:
-        raise InputError(
-            "A switching model needs a proper prior: under a flat one, a regime that holds no days "
-            "makes the posterior improper too. Use the default, or wide proper densities."
-        )
-    if model.regimes > 1 and space.exchangeable and model.order_code == UNORDERED:
-        raise InputError(
-            "With order_by=None, the prior must tell the regimes apart. Give some parameter a list "
-            "of densities, such as {'mu': [Uniform(-0.09, 0.03), Uniform(-0.03, 0.09)]}."
-        )
-    enough = max(250, 30 * space.dimension)
-    if len(target.history) < enough:
-        warn(
-            f"The sample is short: {len(target.history)} returns for {space.dimension} parameters. "
-            f"Below {enough}, the prior shapes the result.",
-            DataWarning,
-        )

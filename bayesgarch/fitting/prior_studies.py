@@ -9,7 +9,8 @@ import pandas as pd
 
 from bayesgarch.data.history import History, as_history
 from bayesgarch.errors import DataError, InputError
-from bayesgarch.fitting.posterior import LEAST_RETURNS, sample_posterior
+from bayesgarch.fitting.posterior import LEAST_RETURNS
+from bayesgarch.fitting.sampling import sample_posterior
 from bayesgarch.models.base import Model, check_model
 from bayesgarch.numerics.random import resolve_seed
 from bayesgarch.posterior.fit import Fit, check_fit
@@ -103,7 +104,8 @@ def prior_sensitivity(
     >>> bool(table["flat", "shift"].abs().max() < 0.5)
     True
     """
-    if not check_fit(fit)._sampled:
+    check_fit(fit)._check_returns_alone("prior_sensitivity")
+    if not fit._sampled:
         raise InputError("prior_sensitivity needs a sampled posterior as its baseline.")
     if not isinstance(priors, Mapping) or "baseline" in priors:
         raise InputError("priors must be a dict of priors by name, with none called 'baseline'.")

@@ -1,8 +1,7 @@
 """The quotes of a calibration, date by date, and the loss that compares a model with them."""
 
 import collections
-from collections.abc import Callable, Mapping
-from numbers import Real
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ import pandas as pd
 
 from bayesgarch._checks import check_choice
 from bayesgarch.data.quotes import numbers
+from bayesgarch.data.rates import on_day
 from bayesgarch.errors import DataError, DataWarning, InputError, warn
 from bayesgarch.numerics.arrays import Floats
 from bayesgarch.pricing import black
@@ -68,7 +68,7 @@ class Quotes:
         mid, reasons = required_mid(options), collections.Counter[str]()
         for date in dates.unique().sort_values():
             rows = np.flatnonzero((dates == date) | dates.isna())
-            today = {k: _on(k, v, date) if k in _BY_DATE else v for k, v in market.items()}
+            today = {k: on_day(k, v, date) if k in _BY_DATE else v for k, v in market.items()}
             contracts = make(options.iloc[rows], today, None if pd.isna(date) else date)
             volatility, reason = quoted_volatility(contracts, mid[rows], american=american)
             kept = np.isfinite(volatility) & (contracts.steps > 0)
@@ -114,21 +114,6 @@ class Quotes:
         else:
             gaps = (values - self._target) * self._weight
         return gaps.ravel() / np.sqrt(gaps.size)
-
-
-def _on(name: str, value: Any, date: Any) -> Any:
-    """Pick one date's entry, if `value` is keyed by date."""
-    if isinstance(value, Mapping) and value and not isinstance(next(iter(value)), Real):
-        try:
-            value = pd.Series(list(value.values()), pd.DatetimeIndex(list(value)), dtype=object)
-        except (TypeError, ValueError):
-            return value
-    if not isinstance(getattr(value, "index", None), pd.DatetimeIndex):
-        return value
-    if date not in value.index:
-        day = "undated quotes" if pd.isna(date) else f"{date:%Y-%m-%d}"
-        raise InputError(f"{name} is given by date, but has no entry for {day}.")
-    return value.loc[date]
 
 
 def _standard(options: pd.DataFrame, contracts: Contracts, mid: Floats) -> pd.DataFrame:

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from bayesgarch.errors import InputError
 from bayesgarch.fitting.least_squares import Space, nested
@@ -15,7 +14,6 @@ from bayesgarch.fitting.quotes import Quotes
 from bayesgarch.models.box import Box
 from bayesgarch.models.filtering import last_states
 from bayesgarch.models.parts import VARIANCES, observations
-from bayesgarch.models.paths import Noise
 from bayesgarch.numerics.arrays import Floats
 from bayesgarch.numerics.random import stream
 from bayesgarch.posterior.fit import Fit, Origin
@@ -25,7 +23,7 @@ from bayesgarch.pricing.contracts import Contracts
 from bayesgarch.pricing.dynamics import Dynamics, dynamics_of, premium_limit, starting, with_premium
 from bayesgarch.pricing.montecarlo import sampled_time_values
 from bayesgarch.pricing.sources import Source
-from bayesgarch.pricing.stratified import stratified_noise, stretch_ends
+from bayesgarch.pricing.stratified import fixed_halves, stratified_noise, stretch_ends
 from bayesgarch.pricing.walker import Simulation, Walker
 
 VARIANCE, PREMIUM = "variance", "variance_premium"
@@ -48,35 +46,12 @@ def parameter_names(fit: Fit) -> tuple[list[str], list[str]]:
 
 def through(fit: Fit, date: pd.Timestamp | None) -> Fit:
     """Return the fit as it stood at the close of a date."""
-    history = fit._history
-    if date is None or history.dates is None or date >= history.last_date:
+    history = fit._history.through(date)
+    if history is fit._history:
         return fit
-    days = int(history.dates.searchsorted(date, side="right"))
-    if days <= fit.model.lags:
+    if len(history) <= fit.model.lags:
         raise InputError(f"There are quotes on {date:%Y-%m-%d}, but no returns up to that day.")
-    later, price = history.values[days:] * history.unit, history.last_price
-    if price is not None:
-        price /= float(np.exp(later.sum()) if history.kind == "log" else np.prod(1 + later))
-    history = dataclasses.replace(
-        history.part(slice(days)), last_date=history.dates[days - 1], last_price=price
-    )
     return dataclasses.replace(fit, _history=history, _paths=None)
-
-
-def _looked_up(noise: Noise) -> list[Noise]:
-    """Turn noise and its mirror image into historical shocks, once for all trials.
-
-    The engine then takes them for normal ones. That changes only the drift's term in h**1.5, whose
-    mean the martingale correction removes.
-    """
-    pool = noise.pool[np.argsort(noise.pool[:, 0])]
-    days = np.minimum(special.ndtr(noise.gaussian) * len(pool), len(pool) - 1).astype(np.intp)
-    halves = []
-    for ordered in (pool.T, pool.T[:, ::-1]):
-        gaussian, *paired = (column.take(days) for column in ordered)
-        second = paired[0] if paired else noise.second
-        halves.append(noise._replace(gaussian=gaussian, second=second, pool=np.empty((0, 0))))
-    return halves
 
 
 class ReturnSearch:
@@ -136,9 +111,7 @@ class ReturnSearch:
         rng, model = stream(simulation.seed, _NOISE), self.fit.model
         ends = stretch_ends(expiries)
         noise = stratified_noise(model, rng, self._pairs, ends, self._first.pool)
-        self._halves = [(noise, False), (noise, True)]
-        if self._first.pool is not None:
-            self._halves = [(each, False) for each in _looked_up(noise)]
+        self._halves = fixed_halves(model, noise)
         self._order = rng.permutation(self._pairs)
 
     def _trial(self, x: Floats) -> tuple[Fit, float] | None:
@@ -207,7 +180,7 @@ class ReturnSearch:
         pairs = max(self._pairs // _THINNING, min(self._pairs, 512)) if rough else self._pairs
         walker = Walker(dynamics, contracts)
         draws = self._order[:pairs] * len(dynamics.theta) // self._pairs
-        halves = walker.walk(draws, self._halves, walker.expiries)
+        halves = walker.walk(draws, [(half, False) for half in self._halves], walker.expiries)
         return sampled_time_values(walker, np.sort(walker.corrected(halves)), contracts.moneyness)
 
     def penalty(self, x: Floats) -> Floats:

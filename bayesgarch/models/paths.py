@@ -79,6 +79,8 @@ def simulate(
 ) -> Paths:
     """Walk one path from each row of `theta` and `states`. Noise is reused if there is too little.
 
+    The paths have the precision of `theta`, which `states`, `noise` and `ratios` must share.
+
     Parameters
     ----------
     recorded
@@ -99,12 +101,16 @@ def simulate(
     drift: Floats = np.empty(0)
     if carry is not None:
         drift = (carry if setting.convexity else np.expm1(carry)) / setting.unit
-    record = np.empty((4 + model.equation.observes_measure, recorded.size, padded(len(theta))))
+    record = np.empty(
+        (4 + model.equation.observes_measure, recorded.size, padded(len(theta))), theta.dtype
+    )
     table = shock_table(
         model, theta, noise.pool, cumulants=carry is not None and setting.convexity > 0
     )
     theta, states = np.ascontiguousarray(theta), np.ascontiguousarray(states)
-    column = np.empty((0, 1)) if ratios is None else np.ascontiguousarray(ratios[:, None])
+    column = (
+        np.empty((0, 1), theta.dtype) if ratios is None else np.ascontiguousarray(ratios[:, None])
+    )
     course = _Course(drift, recorded, -1.0 if mirrored else 1.0, column)
     _walk(model, theta, states, setting, noise, table, course, record)
     return Paths(*record[:, :, : len(theta)])

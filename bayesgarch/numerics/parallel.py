@@ -1,9 +1,12 @@
 """Running independent tasks on threads; kernels release the GIL."""
 
 import os
+import sys
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from typing import Any, TypeVar
+
+from tqdm import tqdm
 
 from bayesgarch._checks import check_count
 
@@ -33,3 +36,10 @@ def in_parallel(
         return list(pool.map(function, tasks))
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def progress_bar(total: int, progress: bool | None, stage: str, unit: str) -> Any:
+    """Return a bar, which by default shows only on terminals and in notebooks."""
+    if progress is None:
+        progress = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+    return tqdm(total=total, desc=stage, unit=f" {unit}", disable=not progress, leave=False)

@@ -26,12 +26,12 @@ def traces(fit: Fit) -> Figure:
     stays = np.diag(layout.columns["transition"]) if layout.regimes > 1 else ()
     shown = {
         name: column
-        for name, column in layout.labels.items()
+        for name, column in fit._labels.items()
         if not name.startswith("transition") or column in stays
     }
     columns = 3 if layout.regimes in (1, 3) else 4
     figure, axes = panels(-(-len(shown) // columns), columns, height=1.9, count=len(shown))
-    chains = fit._theta.reshape(*fit._shape, -1)
+    chains = fit._scalars.reshape(*fit._shape, -1)
     draws = np.arange(0, chains.shape[1], max(1, chains.shape[1] // _TRACE_POINTS))
     for ax, (name, column) in zip(axes, shown.items(), strict=True):
         for number, chain in enumerate(chains):

@@ -161,7 +161,7 @@ class Fit:
         """
         tail = (1 - check_level(level)) / 2
         labels = self._labels
-        values = self._theta[:, list(labels.values())]
+        values = self._scalars[:, list(labels.values())]
         sd = values.std(axis=0, ddof=int(len(values) > 1))
         lower, upper = np.quantile(values, [tail, 1 - tail], axis=0)
         columns = {"mean": values.mean(axis=0), "sd": sd, "lower": lower, "upper": upper}
@@ -271,12 +271,20 @@ class Fit:
 
     @property
     def _labels(self) -> dict[str, int]:
-        """The column of `_theta` that holds each scalar."""
+        """The column of `_scalars` that holds each scalar."""
         return self.model.layout.labels
 
     @property
     def _sampled(self) -> bool:
         return self.prior is not None
+
+    @property
+    def _model_prior(self) -> Prior:
+        """The prior, less that of any parameters that are not the model's."""
+        assert self.prior is not None
+        others = self.draws.keys() - self.model.layout.columns.keys()
+        own = {key: each for key, each in self.prior.densities.items() if key not in others}
+        return dataclasses.replace(self.prior, densities=own)
 
     @property
     def _fitted_history(self) -> History:
@@ -292,8 +300,13 @@ class Fit:
         return self.model.layout.rows(self.draws, self._shape).reshape(-1, self.model.layout.size)
 
     @functools.cached_property
+    def _scalars(self) -> Floats:
+        """`_theta`, and then any parameters that are not the model's."""
+        return self._theta
+
+    @functools.cached_property
     def _mixing(self) -> pd.DataFrame:
-        chains = self._theta.T.reshape(-1, *self._shape)
+        chains = self._scalars.T.reshape(-1, *self._shape)
         labels = self._labels
         rows = [mixing(np.ascontiguousarray(chains[column])) for column in labels.values()]
         return pd.DataFrame(rows, index=list(labels))
@@ -305,6 +318,9 @@ class Fit:
 
     def _check_returns(self) -> None:
         """Raise if this is not a model of returns."""
+
+    def _check_returns_alone(self, wanted: str) -> None:
+        """Raise if anything but returns shaped the posterior."""
 
     def _description(self) -> dict[str, Any]:
         """Return what a subclass adds to the description in its file."""

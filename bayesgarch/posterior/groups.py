@@ -4,6 +4,7 @@ import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from bayesgarch._version import __version__
 from bayesgarch.data.realized_history import RealizedHistory
@@ -85,7 +86,7 @@ def prior_predictive(fit: "Fit", draws: int, rng: np.random.Generator) -> Groups
     """Return draws from the prior, and a series simulated from each."""
     if fit.prior is None:
         raise InputError("This fit has no prior: its parameters were not sampled.")
-    space = ParameterSpace(fit.model, fit.prior, fit._history)
+    space = ParameterSpace(fit.model, fit._model_prior, fit._history)
     theta = space.to_data_units(space.in_order(space.sample(rng, draws))[0])
     return {
         "prior": _parameters(fit, fit.model.layout.named(theta[None])),
@@ -99,6 +100,24 @@ def regime_paths(fit: "Fit") -> "xr.DataArray":
         raise InputError("Only a sampled fit with two or more regimes has regime paths.")
     paths = unpack(fit._paths, len(fit._counted_days)) + 1
     return _by_day(fit, paths, fit._shape)["returns"].rename("regime")
+
+
+def as_dataset(table: pd.DataFrame) -> "xr.Dataset":
+    """Return a table as a group that a file can hold."""
+    import xarray as xr
+
+    def storable(values: Any) -> Any:
+        array = np.asarray(values)
+        return array if array.dtype.kind in "iufM" else array.astype(str)
+
+    columns = {name: ("row", storable(table[name])) for name in table}
+    return xr.Dataset(columns, coords={"row": storable(table.index)})
+
+
+def as_table(dataset: "xr.Dataset", columns: list[str]) -> pd.DataFrame:
+    """Undo `as_dataset`."""
+    values = {name: dataset[name].to_numpy() for name in columns}
+    return pd.DataFrame(values, index=dataset["row"].to_numpy())
 
 
 def _replicas(

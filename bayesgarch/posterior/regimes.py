@@ -45,7 +45,7 @@ def scenarios(fit: "Fit", most: int) -> tuple[Floats, Ints | None]:
     Paths that were not stored are drawn now. A fit at one point is repeated, to get many.
     """
     model, theta, days = fit.model, fit._theta, len(fit._counted_days)
-    rows = _spaced(len(theta), most)
+    rows = spaced(len(theta), most)
     if fit._paths is not None:
         return theta[rows], unpack(fit._paths.reshape(len(theta), -1)[rows], days)
     if model.hidden_states == 1:
@@ -66,7 +66,7 @@ def probabilities(fit: "Fit", *, smoothed: bool) -> pd.DataFrame:
         paths = scenarios(fit, 4096)[1]
         table = np.transpose([np.mean(paths == k, axis=0) for k in range(len(labels))])
     else:
-        theta = fit._theta[_spaced(len(fit._theta), 200)]
+        theta = fit._theta[spaced(len(fit._theta), 200)]
         rng, data = stream(fit._origin.seed, _FILTERING), observations(fit._history)
         bins = 32 if len(theta) > 1 else 1024
         run = fit.model.integrate_regimes(theta, data, rng, bins=bins, daily=True)
@@ -115,7 +115,8 @@ def _continued(
     return np.hstack([old, new])
 
 
-def _spaced(count: int, most: int) -> Ints:
+def spaced(count: int, most: int) -> Ints:
+    """Return up to `most` evenly spaced positions."""
     kept = min(count, most)
     return np.arange(kept) * count // kept
 

@@ -22,6 +22,8 @@ from bayesgarch.posterior.groups import Groups, all_groups
 FORMAT_VERSION = 1
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _STANDARD_GROUPS = ("posterior", "observed_data", "sample_stats", "regime_paths")
+# Fits that saw quotes are defined in a later layer, which is loaded only for them.
+_RESTORERS = {"calibration": "bayesgarch.pricing.calibrated", "joint": "bayesgarch.pricing.joint"}
 
 
 def save(fit: Fit, path: PathLike) -> None:
@@ -118,11 +120,8 @@ def _describe(fit: Fit) -> dict[str, Any]:
 
 
 def _rebuild(description: dict[str, Any], groups: Groups) -> Fit:
-    # Calibrated fits and market models are defined in a later layer, which is loaded only for them.
-    calibrated = "calibration" in description
-    restore = (
-        importlib.import_module("bayesgarch.pricing.calibrated").restored if calibrated else None
-    )
+    homes = [module for key, module in _RESTORERS.items() if key in description]
+    restore = importlib.import_module(homes[0]).restored if homes else None
     model, returns = decode(description["model"]), groups["observed_data"]["returns"]
     dated = "date" in returns.dims
     fields = description["history"] | {

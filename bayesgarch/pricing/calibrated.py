@@ -11,10 +11,9 @@ import pandas as pd
 from bayesgarch.errors import InputError
 from bayesgarch.numerics.arrays import Floats
 from bayesgarch.posterior.fit import Fit
+from bayesgarch.posterior.groups import as_dataset, as_table
 
 if TYPE_CHECKING:
-    import xarray as xr
-
     from bayesgarch.posterior.groups import Groups
 
 _FACTS = ("loss", "rmse", "free", "converged", "at_bounds", "start_rmse", "evaluations", "left_out")
@@ -85,7 +84,7 @@ class CalibratedFit(Fit):
     def _groups(self) -> "Groups":
         import xarray as xr
 
-        groups = {name: _as_dataset(table) for name, table in self._tables().items()}
+        groups = {name: as_dataset(table) for name, table in self._tables().items()}
         if self._pool is not None:
             groups["calibration_shocks"] = xr.Dataset({"shocks": (("day", "shock"), self._pool)})
         return groups
@@ -151,7 +150,7 @@ def restored(fields: dict[str, Any], description: dict[str, Any], groups: "Group
     facts: dict[str, Any] = {
         k: tuple(v) if isinstance(v, list) else v for k, v in description["calibration"].items()
     }
-    table, daily = (_as_table(groups[name], kept) for name, kept in description["columns"].items())
+    table, daily = (as_table(groups[name], kept) for name, kept in description["columns"].items())
     shocks = groups.get("calibration_shocks")
     others = {k: v for k, v in fields["_requested"].items() if not k.startswith("calibration")}
     kind: Any = CalibratedFit if hasattr(fields["model"], "equation") else MarketFit
@@ -161,19 +160,3 @@ def restored(fields: dict[str, Any], description: dict[str, Any], groups: "Group
         variance_premium=description["variance_premium"],
         _pool=None if shocks is None else shocks["shocks"].to_numpy(),
     )
-
-
-def _as_dataset(table: pd.DataFrame) -> "xr.Dataset":
-    import xarray as xr
-
-    def storable(values: Any) -> Any:
-        array = np.asarray(values)
-        return array if array.dtype.kind in "iufM" else array.astype(str)
-
-    columns = {name: ("row", storable(table[name])) for name in table}
-    return xr.Dataset(columns, coords={"row": storable(table.index)})
-
-
-def _as_table(dataset: "xr.Dataset", columns: list[str]) -> pd.DataFrame:
-    values = {name: dataset[name].to_numpy() for name in columns}
-    return pd.DataFrame(values, index=dataset["row"].to_numpy())

@@ -1,6 +1,6 @@
 """What a fit says about the days after its last: its draws, their states and their shocks."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,10 @@ from bayesgarch.models.parts import VARIANCES, Observations, Setting, observatio
 from bayesgarch.numerics.arrays import Floats
 from bayesgarch.posterior.days import SHOCKS, final_states, shock_pool
 from bayesgarch.posterior.fit import Fit
+from bayesgarch.posterior.regimes import spaced
 from bayesgarch.pricing.calibrated import CalibratedFit
+from bayesgarch.pricing.joint import JointFit, premium_priors
+from bayesgarch.pricing.surface import tilted
 
 # Each draw of a non-normal law needs a table of its own, so fewer such draws are used.
 _MOST_DRAWS, _MOST_TABLES = 4096, 1024
@@ -33,12 +36,20 @@ class Dynamics(NamedTuple):
     data: Observations
     #: The variance premium that `theta` and `states` already allow for.
     premium: float = 0.0
+    #: Under Q alone: each row's parameters, and its variance over the physical one.
+    premia: tuple[Floats, Floats] | None = None
 
     @property
     def gaussian(self) -> bool:
-        """Whether each day's log return is normal, given the past."""
+        """Whether each day's log return is normal, with the variance of the recursion."""
         normal = self.pool is None and self.model.equation.dist == "normal"
-        return normal and self.setting.convexity > 0
+        return normal and self.setting.convexity > 0 and self.premia is None
+
+    def measured(self, rows: Any, *, physical: bool = False) -> tuple[Floats, Floats | None]:
+        """Return some rows of parameters, and any variance ratios, under P or Q."""
+        if physical or self.premia is None:
+            return self.theta[rows], None
+        return self.premia[0][rows], self.premia[1][rows]
 
     @property
     def affine(self) -> bool:
@@ -47,15 +58,15 @@ class Dynamics(NamedTuple):
 
 
 def dynamics_of(fit: Fit, shocks: str = "auto", variance_premium: float | None = None) -> Dynamics:
-    """Prepare a fit. By default a calibrated one keeps the shocks and premium that it came with."""
-    own = fit if isinstance(fit, CalibratedFit) else None
+    """Prepare a fit. By default one that saw quotes keeps its own shocks and premia."""
+    own = fit if isinstance(fit, CalibratedFit | JointFit) else None
     pool = None
     if check_choice("shocks", shocks, ("auto", *SHOCKS)) != "model" and own is not None:
         pool = own._pool
     if shocks == "historical" and pool is None:
         pool = shock_pool(fit)
     if variance_premium is None:
-        variance_premium = 0.0 if own is None else own.variance_premium
+        variance_premium = fit.variance_premium if isinstance(fit, CalibratedFit) else 0.0
     return with_premium(starting(fit, pool), check_number("variance_premium", variance_premium))
 
 
@@ -64,7 +75,12 @@ def starting(fit: Fit, pool: Floats | None) -> Dynamics:
     tabulated = pool is None and fit.model.equation.innovation.size
     theta, states = final_states(fit, _MOST_TABLES if tabulated else _MOST_DRAWS)
     data = observations(fit._history)
-    return Dynamics(fit.model, theta, states, data.setting, pool, len(fit._theta) > 1, data)
+    dynamics = Dynamics(fit.model, theta, states, data.setting, pool, len(fit._theta) > 1, data)
+    if not isinstance(fit, JointFit):
+        return dynamics
+    rows = spaced(len(fit._theta), len(theta))
+    premia = [fit.draws[name].ravel()[rows] for name in premium_priors(fit.model)]
+    return dynamics._replace(premia=(tilted(fit.model, theta, premia[-1]), premia[0]))
 
 
 def with_premium(dynamics: Dynamics, premium: float) -> Dynamics:

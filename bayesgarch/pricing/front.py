@@ -17,6 +17,7 @@ from bayesgarch.pricing.averaging import averaged_valuation
 from bayesgarch.pricing.calibrated import CalibratedFit
 from bayesgarch.pricing.contracts import Contracts, Valuation, as_options
 from bayesgarch.pricing.implied import EXERCISES
+from bayesgarch.pricing.joint import JointFit
 from bayesgarch.pricing.market import MarketModel
 from bayesgarch.pricing.sources import (
     DEFAULT_PATHS,
@@ -43,6 +44,7 @@ def price(
     weights: Any = None,
     exercise: str = "european",
     engine: str = "auto",
+    predict: str = "auto",
     shocks: str = "auto",
     variance_premium: float | None = None,
     level: float = 0.9,
@@ -85,6 +87,10 @@ def price(
     engine
         ``"exact"`` asks for a closed form, which `DPRTwoState` also has, and ``"simulation"`` for
         paths even where there is one.
+    predict
+        For a fit to returns and quotes: ``"market"``, which ``"auto"`` means, adds the expected
+        pricing error, and `lower` and `upper` are then the predictive interval of the market's mid.
+        ``"model"`` gives the model's own price under its premia, which is free of arbitrage.
     shocks
         ``"model"`` draws them from the model's own law, and ``"historical"`` from the fit's
         standardised residuals (filtered historical simulation). ``"auto"`` is ``"model"``, unless
@@ -129,6 +135,7 @@ def price(
     with noting_warnings() as noted:
         given = _by_name(source, weights)
         sources = {name: as_source(each, shocks, variance_premium) for name, each in given.items()}
+        sources = _predicting(given, sources, predict, (engine, shocks) == ("auto", "auto"))
         options, leader = options if _is_plain(options) else as_options(options), _leader(sources)
         contracts = leader.contracts(options, market)
         shares = _shares(given, weights, request.simulation.seed)
@@ -146,6 +153,7 @@ def price(
         "weights": shares if isinstance(source, Mapping) else None,
         "level": float(level),
         "exercise": exercise,
+        "predicts": "market" if any(each.joint for each in sources.values()) else "model",
         "method": " ".join(dict.fromkeys(_method(each, request) for each in sources.values())),
         "paths": request.simulation.paths,
         "seed": request.simulation.seed,
@@ -177,6 +185,20 @@ def _by_name(source: Any, weights: Any) -> dict[str, Any]:
     return dict(source)
 
 
+def _predicting(
+    given: dict[str, Any], sources: dict[str, Source], predict: str, as_fitted: bool
+) -> dict[str, Source]:
+    """Mark the sources that are to predict the market."""
+    joint = {name: each for name, each in given.items() if isinstance(each, JointFit)}
+    if check_choice("predict", predict, ("auto", "market", "model")) == "model":
+        return sources
+    if predict == "market" and len(joint) < len(given):
+        raise InputError("predict='market' needs a fit to returns and quotes: bg.fit(quotes=...).")
+    if joint and not as_fitted:
+        raise InputError("With a fit to quotes, engine and shocks need predict='model'.")
+    return {name: each._replace(joint=joint.get(name)) for name, each in sources.items()}
+
+
 def _leader(sources: dict[str, Source]) -> Source:
     """Return the source whose history gives the defaults for the date, spot and calendar."""
     if len({each.history.last_date for each in sources.values() if each.history is not None}) > 1:
@@ -192,8 +214,10 @@ def _shares(given: dict[str, Any], weights: Any, seed: int) -> dict[str, float]:
     if weights is None:
         if len(given) == 1:
             return dict.fromkeys(given, 1.0)
-        if any(isinstance(each, MarketModel | CalibratedFit) for each in given.values()):
-            raise InputError("Market and calibrated models have no probabilities. Pass weights=.")
+        if any(isinstance(each, MarketModel | CalibratedFit | JointFit) for each in given.values()):
+            raise InputError(
+                "Market models and fits to quotes have no probabilities. Pass weights=."
+            )
         weights = compare(given, seed=seed)["probability"]
     return model_weights("weights", weights, given)
 
@@ -230,6 +254,11 @@ def _greeks(source: Source, contracts: Contracts, american: bool) -> dict[str, F
 
 def _method(source: Source, request: Request) -> str:
     style = "American" if request.american else "European"
+    if source.joint is not None:
+        return (
+            f"Predicted mids of {style} options: the model's prices under its premia, plus the "
+            f"pricing error expected from {len(source.joint.quotes):,} quotes."
+        )
     if source.dynamics is None:
         assert source.model is not None
         how = ", by Barone-Adesi and Whaley's approximation" * request.american
@@ -245,6 +274,8 @@ def _method(source: Source, request: Request) -> str:
     measure = "Duan's risk-neutral measure"
     if source.dynamics.premium:
         measure = f"a pricing kernel with a variance premium of {source.dynamics.premium:.4g}"
+    if source.dynamics.premia is not None:
+        measure = "the risk premia of the fit"
     return f"{style} options under {measure}, {how}{early}"
 
 

@@ -18,6 +18,7 @@ from bayesgarch.pricing.calibrated import MarketFit
 from bayesgarch.pricing.closed_forms import Scenarios, closed_form, has_closed_form
 from bayesgarch.pricing.contracts import Contracts, as_contracts, as_options
 from bayesgarch.pricing.dynamics import Dynamics, dynamics_of
+from bayesgarch.pricing.joint import JointFit
 from bayesgarch.pricing.market import MarketModel, check_integration
 from bayesgarch.pricing.walker import Simulation, Walker
 
@@ -33,6 +34,8 @@ class Source(NamedTuple):
     model: MarketModel | None = None
     draws: tuple[MarketModel, ...] = ()
     dynamics: Dynamics | None = None
+    #: A joint fit, if it is the market's mids that are to be predicted.
+    joint: JointFit | None = None
 
     @property
     def exact(self) -> bool:

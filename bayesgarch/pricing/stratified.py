@@ -41,6 +41,25 @@ def stratified_noise(
     return noise
 
 
+def fixed_halves(model: Model, noise: Noise) -> list[Noise]:
+    """Return noise and its mirror image, for a search that walks them again and again.
+
+    Historical shocks are looked up once, and the engine then takes them for normal ones. That
+    changes only the drift's term in h**1.5, whose mean the martingale correction removes. A model
+    with another law would reshape them, so it keeps its pool.
+    """
+    if not noise.pool.size or model.equation.innovation.size:
+        return [noise, noise._replace(gaussian=-noise.gaussian, second=-noise.second)]
+    pool = noise.pool[np.argsort(noise.pool[:, 0])]
+    days = np.minimum(special.ndtr(noise.gaussian) * len(pool), len(pool) - 1).astype(np.intp)
+    halves = []
+    for ordered in (pool.T, pool.T[:, ::-1]):
+        gaussian, *paired = (column.take(days) for column in ordered)
+        second = paired[0] if paired else noise.second
+        halves.append(noise._replace(gaussian=gaussian, second=second, pool=np.empty((0, 0))))
+    return halves
+
+
 @functools.lru_cache(maxsize=8)
 def _sobol(dimensions: int, count: int) -> Ints:
     from scipy.stats import qmc

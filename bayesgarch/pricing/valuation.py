@@ -10,6 +10,7 @@ from bayesgarch.pricing import whaley
 from bayesgarch.pricing.american import american_valuation
 from bayesgarch.pricing.contracts import Contracts, Valuation
 from bayesgarch.pricing.montecarlo import simulated_valuation
+from bayesgarch.pricing.quoted import predicted_valuation
 from bayesgarch.pricing.sources import Source, selected
 from bayesgarch.pricing.walker import Simulation
 
@@ -29,6 +30,9 @@ class Request(NamedTuple):
 
 def valuation_of(source: Source, contracts: Contracts, request: Request) -> Valuation:
     """Value contracts that have time left."""
+    if source.joint is not None:
+        european = predicted_valuation(source.joint, contracts, request.probabilities)
+        return as_american(contracts, european) if request.american else european
     if source.engine(request.engine) == "exact":
         curves, mcse, _ = source.scenarios(contracts, american=request.american)
         value, delta, gamma = curves.mean(axis=1)

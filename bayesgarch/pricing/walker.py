@@ -84,11 +84,14 @@ class Walker:
         physical: bool = False,
     ) -> list[Paths]:
         """Return a path from each of `draws` for each noise, mirrored where that is asked."""
-        model, theta, states, setting = self.dynamics[:4]
-        start = model, theta[draws], states[draws], setting
+        model, _, states, setting = self.dynamics[:4]
+        theta, ratios = self.dynamics.measured(draws, physical=physical)
+        start = model, theta, states[draws], setting
         carry = None if physical else self.carry
         return [
-            simulate(*start, noise, recorded=recorded, carry=carry, mirrored=mirrored)
+            simulate(
+                *start, noise, recorded=recorded, carry=carry, mirrored=mirrored, ratios=ratios
+            )
             for noise, mirrored in noises
         ]
 
@@ -161,9 +164,9 @@ class Walker:
     def warn_if_explosive(self) -> None:
         """Warn if the risk-neutral variance grows without limit for a tenth of the draws."""
         dynamics = self.dynamics
-        theta = dynamics.theta[:: max(1, len(dynamics.theta) // 256)]
+        theta, ratios = dynamics.measured(slice(None, None, max(1, len(dynamics.theta) // 256)))
         persistence = risk_neutral_persistence(
-            dynamics.model, theta, dynamics.data.first_variance, dynamics.setting
+            dynamics.model, theta, dynamics.data.first_variance, dynamics.setting, ratios
         )
         share = np.mean(persistence > 1 + 1e-9)
         if share > 0.1:

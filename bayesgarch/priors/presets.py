@@ -95,7 +95,7 @@ def from_fit(fit: Any, *, widen: float | Sequence[float] = 1.0) -> Prior:
             "from_fit takes fits of a one-regime model. For a switching model, give a list with "
             "one such fit per regime."
         )
-    names = tuple(name for name in fits[0].draws if name != "transition")
+    names = tuple(each.name for each in fits[0].model.layout.parameters)
     if any((each.model, each.units) != (fits[0].model, fits[0].units) for each in fits):
         raise InputError("The fits given to from_fit must share one model and the same units.")
     densities = []

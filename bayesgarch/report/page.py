@@ -16,6 +16,7 @@ from bayesgarch._version import __version__
 from bayesgarch.diagnostics.convergence import LEAST_ESS, MOST_R_HAT, convergence_problems
 from bayesgarch.errors import InputError
 from bayesgarch.posterior.fit import Fit, check_fit
+from bayesgarch.pricing.joint import JointFit
 from bayesgarch.pricing.summary import check_table, resolved
 from bayesgarch.report import tables
 from bayesgarch.report.export import csv_bytes
@@ -108,6 +109,7 @@ def _model_section(name: str, fit: Fit) -> dict[str, Any]:
         "sampled": fit._sampled,
         "stationary": fit.prior is not None and fit.prior.stationary,
         "has_days": has_days,
+        "quotes": fit._quotes_used if isinstance(fit, JointFit) else None,
         "converged": not convergence_problems(fit),
         "r_hat": fit._mixing["r_hat"].max(),
         "ess": fit._mixing["ess_bulk"].min(),

@@ -45,7 +45,12 @@ def prior(fit: Fit) -> Table | None:
     """List the prior's densities."""
     if fit.prior is None:
         return None
-    densities = ParameterSpace(fit.model, fit.prior, fit._history).describe()
+    densities = ParameterSpace(fit.model, fit._model_prior, fit._history).describe()
+    densities |= {
+        k: repr(v)
+        for k, v in fit.prior.densities.items()
+        if k in fit._labels.keys() - densities.keys() - fit.model.layout.columns.keys()
+    }
     return Table(["Parameter", "Density"], [list(each) for each in densities.items()], labels=2)
 
 

@@ -15,7 +15,7 @@ _WALKERS = 2 * LANES
 # Below this share of effective proposals, jumps alone would stall, and local steps must help.
 _LEAST_EFFICIENCY = 0.25
 # Proposals are cheap, so each draw gets enough of them to be nearly independent of the last.
-_EFFECTIVE_PROPOSALS = 1.2
+_EFFECTIVE_PROPOSALS, _AMPLE_DAYS = 1.2, 1900
 # A particle filter costs as much as dozens of moves, so a run before one is never very short.
 _SHORTEST_CORRECTED_RUN, _LONGEST_RUN = 20, 600
 
@@ -29,7 +29,9 @@ def default_chains(
     if target.model.hidden_states == 1:
         efficiency = _efficiency(target, warm, rng)
         if efficiency > _LEAST_EFFICIENCY:
-            start, thin = space.made_proper(), math.ceil(_EFFECTIVE_PROPOSALS / efficiency)
+            # A short sample has longer tails, in which a chain can stick, and cheaper proposals.
+            extra = np.clip(_AMPLE_DAYS / target.days, 1, 4)
+            start, thin = space.made_proper(), math.ceil(extra * _EFFECTIVE_PROPOSALS / efficiency)
             return [
                 IndependenceChain(
                     target, mixture, space.coordinates(start.sample(g, 1))[0], g, thin
@@ -39,13 +41,20 @@ def default_chains(
     bins = 0
     if target.model.path_dependent:
         bins, target.adjustment = calibrate_filters(target, warm.walkers, rng)
-    run = int(np.clip(warm.memory, _SHORTEST_CORRECTED_RUN if bins else 2, _LONGEST_RUN))
+    return walker_chains(warm, own, bins, costly=bins > 0)
+
+
+def walker_chains(
+    warm: Warm, generators: list[np.random.Generator], bins: int, *, costly: bool
+) -> list[Chain]:
+    """Return a chain of walkers per generator. `costly` says whether their correction is."""
+    run = int(np.clip(warm.memory, _SHORTEST_CORRECTED_RUN if costly else 2, _LONGEST_RUN))
     population = warm.walkers.x
     return [
         WalkerChain(
             warm.moves, g.choice(population, _WALKERS, replace=False), g, run=run, bins=bins
         )
-        for g in own
+        for g in generators
     ]
 
 

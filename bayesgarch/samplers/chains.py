@@ -1,6 +1,5 @@
 """The default sampler's two kinds of chain."""
 
-import math
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from bayesgarch.numerics.arrays import Bools, Floats, Ints
 from bayesgarch.numerics.jit import kernel
 from bayesgarch.samplers.mixture import Mixture
-from bayesgarch.samplers.moves import Moves, walkers_at
+from bayesgarch.samplers.moves import Moves, Walkers, walkers_at
 from bayesgarch.samplers.target import Target
 
 
@@ -82,9 +81,9 @@ def _scan(log_weight: Floats, exponential: Floats, held: Ints) -> None:
 class WalkerChain:
     """Walkers that move side by side in lanes; each is an exact Markov chain of its own.
 
-    With regimes, a step is a run of moves on the approximate likelihood, accepted or undone as a
-    whole on the ratio to it of the true likelihood, or of a particle estimate of that. The run is
-    reversible and the estimate unbiased, so the pair (parameters, path) has the true posterior.
+    With regimes or quotes, a step is a run of moves on an approximate likelihood, accepted or
+    undone as a whole on the ratio to it of the true one, or of a particle estimate of that. The run
+    is reversible and the estimate unbiased, so the pair (parameters, path) has the true posterior.
     """
 
     blocks: tuple[str, ...] = ("all",)
@@ -96,9 +95,7 @@ class WalkerChain:
         self._moves, self._rng, self._run, self._bins = moves, rng, run, bins
         self.walkers = len(starts)
         self._state = walkers_at(moves.target, moves.mixture, starts.copy())
-        self._log_ratio, self._paths = self._correction(
-            self._state.theta, self._state.log_likelihood
-        )
+        self._log_ratio, self._paths = self._correction(self._state)
 
     def advance(self, steps: int, *, tuning: bool = False) -> Draws:
         return Draws(
@@ -110,7 +107,7 @@ class WalkerChain:
         state = self._state
         trial = state.rows(np.arange(self.walkers))
         self._moves.apply(trial, self._rng, run)
-        log_ratio, paths = self._correction(trial.theta, trial.log_likelihood)
+        log_ratio, paths = self._correction(trial)
         accepted = log_ratio + self._rng.standard_exponential(self.walkers) > self._log_ratio
         moved = accepted & (trial.x != state.x).any(axis=1)
         state.overwrite(accepted, trial)
@@ -118,12 +115,7 @@ class WalkerChain:
         log_density = state.log_prior + state.log_likelihood + self._log_ratio
         return Draws(state.theta.copy(), log_density, moved[:, None], self._paths.copy())
 
-    def _correction(self, theta: Floats, approximate: Floats) -> tuple[Floats, Ints]:
-        target = self._moves.target
-        if target.model.hidden_states == 1:
-            return np.zeros(len(theta)), no_paths(len(theta))
-        run = target.model.integrate_regimes(
-            theta, target.data, self._rng, bins=self._bins, paths=1
+    def _correction(self, walkers: Walkers) -> tuple[Floats, Ints]:
+        return self._moves.target.correction(
+            walkers.x, walkers.log_likelihood, self._rng, self._bins
         )
-        ratio = np.where(approximate > -math.inf, run.log_likelihood - approximate, -math.inf)
-        return ratio, run.paths[:, 0] if target.model.regimes > 1 else no_paths(len(theta))

@@ -1,13 +1,11 @@
 """Running chains in parallel, with a progress bar, and keeping the draws on an interrupt."""
 
-import sys
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from tqdm import tqdm
 
-from bayesgarch.numerics.parallel import in_parallel
+from bayesgarch.numerics.parallel import in_parallel, progress_bar
 from bayesgarch.numerics.random import stream
 from bayesgarch.samplers.auto import default_chains
 from bayesgarch.samplers.chains import Chain, Draws
@@ -43,23 +41,27 @@ class Run(NamedTuple):
 
 
 def sample(target: Target, settings: Settings) -> Run:
-    """Warm up, discard `tune` draws of each chain and keep the next `draws`, or fewer on Ctrl-C."""
+    """Warm up, and run the chains of the chosen sampler."""
     seed, sampler, draws, tune, chains, cores, progress = settings
-    with _progress_bar(chains * (tune + draws), progress) as bar:
+    with progress_bar(chains * (tune + draws), progress, "Warming up", "draws") as bar:
         warm = warm_up(target, seed, cores, bar.refresh)
         running = SAMPLERS[sampler](target, warm, [stream(seed, 0, i) for i in range(chains + 1)])
-        bar.set_description("Tuning")
-        _advance(running, tune, True, cores, bar, lambda _pieces: None)
-        bar.set_description("Sampling")
-        rounds: list[list[Draws]] = []
-        try:
-            _advance(running, draws, False, cores, bar, rounds.append)
-        except KeyboardInterrupt:
-            if not rounds:
-                raise
-    joined = [_join(target, pieces, draws) for pieces in zip(*rounds, strict=True)]
-    result = Draws(*map(np.stack, zip(*joined, strict=True)))
-    return Run(result, running[0].blocks)
+        return run_chains(target, running, settings, bar)
+
+
+def run_chains(target: Target, chains: list[Chain], settings: Settings, bar: Any) -> Run:
+    """Discard `tune` draws of each chain and keep the next `draws`, or fewer on Ctrl-C."""
+    bar.set_description("Tuning")
+    _advance(chains, settings.tune, True, settings.cores, bar, lambda _pieces: None)
+    bar.set_description("Sampling")
+    rounds: list[list[Draws]] = []
+    try:
+        _advance(chains, settings.draws, False, settings.cores, bar, rounds.append)
+    except KeyboardInterrupt:
+        if not rounds:
+            raise
+    joined = [_join(target, pieces, settings.draws) for pieces in zip(*rounds, strict=True)]
+    return Run(Draws(*map(np.stack, zip(*joined, strict=True))), chains[0].blocks)
 
 
 def _advance(
@@ -89,13 +91,7 @@ def _join(target: Target, pieces: tuple[Draws, ...], most: int) -> Draws:
         whole = np.concatenate(parts).swapaxes(0, 1)
         fields.append(whole.reshape(whole.shape[0] * whole.shape[1], *whole.shape[2:])[:most])
     theta, log_density, accepted, paths = fields
-    theta, labels = target.space.in_order(theta)
+    theta, labels = target.reported(theta)
     for path, label in zip(paths if paths.size else (), labels.astype(np.uint8), strict=False):
         path[:] = label[path]
-    return Draws(target.space.to_data_units(theta), log_density, accepted, paths)
-
-
-def _progress_bar(total: int, progress: bool | None) -> Any:
-    if progress is None:
-        progress = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
-    return tqdm(total=total, desc="Warming up", unit=" draws", disable=not progress, leave=False)
+    return Draws(theta, log_density, accepted, paths)

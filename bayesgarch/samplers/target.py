@@ -52,6 +52,11 @@ class Target:
             return everything
         return everything + regime_coordinates(self.model, self.space.chart)
 
+    @property
+    def symmetries(self) -> Ints:
+        """The orders of the coordinates under which the posterior is unchanged."""
+        return self.space.symmetries
+
     def evaluate(self, x: Floats, *, smooth: bool = False) -> Evaluation:
         """Evaluate rows of coordinates. `smooth` keeps an approximation in double precision."""
         theta, log_prior = self.space.evaluate(x)
@@ -65,6 +70,23 @@ class Target:
             if self.adjustment is not None:
                 log_likelihood[inside] += self.adjustment(theta[inside])
         return Evaluation(theta, log_prior, log_likelihood)
+
+    def correction(
+        self, x: Floats, approximate: Floats, rng: np.random.Generator, bins: int
+    ) -> tuple[Floats, Ints]:
+        """Return ln(true likelihood / that of `evaluate`), or an estimate, and a regime path."""
+        no_paths = np.empty((len(x), 0), np.uint8)
+        if self.model.hidden_states == 1:
+            return np.zeros(len(x)), no_paths
+        theta = self.space.evaluate(x)[0]
+        run = self.model.integrate_regimes(theta, self.data, rng, bins=bins, paths=1)
+        ratio = np.where(approximate > -math.inf, run.log_likelihood - approximate, -math.inf)
+        return ratio, run.paths[:, 0] if self.model.regimes > 1 else no_paths
+
+    def reported(self, theta: Floats) -> tuple[Floats, Ints]:
+        """Return rows in the data's units with regimes in order, and each regime's new label."""
+        theta, labels = self.space.in_order(theta)
+        return self.space.to_data_units(theta), labels
 
     def log_density(self, x: Floats) -> Floats:
         """Return the smooth log posterior of rows of coordinates, less the prior's normaliser."""

@@ -26,7 +26,7 @@ from bayesgarch.samplers.target import Target
 _TEMPERING, _SEARCHING, _SETTLING, _REFINING = range(1, 5)
 # Each rise in heat keeps this share of a population's effective size.
 _KEPT_SHARE = 0.4
-_FIRST_STEP = 0.7
+_FIRST_STEP, _RECORDS = 0.7, 3
 
 
 class Effort(NamedTuple):
@@ -74,7 +74,7 @@ def warm_up(target: Target, seed: int, cores: int | None, tick: Callable[[], Non
     effort = effort_for(target)
     start = Target(target.model, target.space.made_proper().prior, target.history)
     islands = in_parallel(
-        lambda i: _temper(start, effort, stream(seed, _TEMPERING, i), tick),
+        lambda i: _from_prior(start, effort, stream(seed, _TEMPERING, i), tick),
         range(effort.islands),
         cores,
     )
@@ -89,6 +89,18 @@ def warm_up(target: Target, seed: int, cores: int | None, tick: Callable[[], Non
     rng = stream(seed, _REFINING)
     x = np.concatenate([rng.choice(x, effort.walkers // len(islands)) for _, x in islands])
     moves = Moves(target, merged([each.mixture for each, _ in islands]), islands[0][0].steps)
+    return refine(moves, x, effort, rng, cores, tick)
+
+
+def refine(
+    moves: Moves,
+    x: Floats,
+    effort: Effort,
+    rng: np.random.Generator,
+    cores: int | None,
+    tick: Callable[[], None],
+) -> Warm:
+    """Move a population at full heat, and refit the mixture to it, in turn."""
     tour = _tour_in_parallel(moves, x, effort, rng, cores)
     recent = [tour.visits]
     for _ in range(effort.rounds):
@@ -98,7 +110,7 @@ def warm_up(target: Target, seed: int, cores: int | None, tick: Callable[[], Non
         )
         tour = _tour_in_parallel(moves, tour.walkers.x, effort, rng, cores)
         recent = [*recent[-2:], tour.visits]
-    return Warm(moves, tour.walkers, effort.moves * _memory(target, np.concatenate(recent)))
+    return Warm(moves, tour.walkers, effort.moves * _memory(moves.target, np.concatenate(recent)))
 
 
 def _tour(
@@ -137,14 +149,26 @@ def _improved(moves: Moves, tour: _Tour, components: int, rng: np.random.Generat
     return Moves(moves.target, mixture, moves.adapted_steps(tour.acceptance))
 
 
-def _temper(
+def _from_prior(
     target: Target, effort: Effort, rng: np.random.Generator, tick: Callable[[], None]
 ) -> tuple[Moves, Floats]:
-    space, walkers, records = target.space, 192, 3
-    x = space.coordinates(space.in_order(space.sample(rng, walkers * records))[0])
-    mixture, steps = Mixture.around(x, space.symmetries), np.full(len(target.blocks), _FIRST_STEP)
+    space = target.space
+    x = space.coordinates(space.in_order(space.sample(rng, 192 * _RECORDS))[0])
+    return temper(target, x, effort.moves, rng, lambda _x: tick())
+
+
+def temper(
+    target: Target,
+    x: Floats,
+    count: int,
+    rng: np.random.Generator,
+    before_stage: Callable[[Floats], None],
+) -> tuple[Moves, Floats]:
+    """Carry draws from the prior to the posterior, with `count` moves between records."""
+    mixture, steps = Mixture.around(x, target.symmetries), np.full(len(target.blocks), _FIRST_STEP)
     heat = 0.0
     while heat < 1:
+        before_stage(x)
         log_likelihood = target.evaluate(x).log_likelihood
         if not np.isfinite(log_likelihood).any():
             raise InputError("No draw from the prior can explain these returns. Check its units.")
@@ -153,9 +177,8 @@ def _temper(
         x = x[_resample(rise * log_likelihood, len(x), rng)]
         mixture = mixture.refitted(x, rng, 1)
         moves = Moves(target, mixture, steps)
-        tour = _tour(moves, x[::records], rng, records=records, count=effort.moves, heat=heat)
+        tour = _tour(moves, x[::_RECORDS], rng, records=_RECORDS, count=count, heat=heat)
         x, steps = np.concatenate(tour.visits.swapaxes(0, 1)), moves.adapted_steps(tour.acceptance)
-        tick()
     return Moves(target, mixture.refitted(x, rng, 1), steps), x
 
 
@@ -191,8 +214,9 @@ def _resample(log_weights: Floats, count: int, rng: np.random.Generator) -> Ints
 def _memory(target: Target, visits: Floats) -> float:
     """Estimate the slowest parameter's autocorrelation time, in records, across the walkers."""
     records, count, _ = visits.shape
-    theta = target.space.in_order(target.space.evaluate(np.concatenate(visits))[0])[0]
-    ranks = theta[:, target.space.chart.column].argsort(axis=0).argsort(axis=0)
+    space, (own, others) = target.space, np.hsplit(np.concatenate(visits), [target.space.dimension])
+    theta = space.in_order(space.evaluate(np.ascontiguousarray(own))[0])[0]
+    ranks = np.hstack([theta[:, space.chart.column], others]).argsort(axis=0).argsort(axis=0)
     scores = ((ranks - ranks.mean(axis=0)) / ranks.std(axis=0)).reshape(records, count, -1)
     half, quarter = records // 2, records // 4
     lagged = np.array([(scores[k:] * scores[:-k]).mean(axis=(0, 1)) for k in range(1, half + 1)])

@@ -58,14 +58,14 @@ def test_limit_with_equal_weights_is_nagarch():
 
 
 def test_simulation_rounds_the_limits_step_to_the_grid():
-    fit = bg.fix(bg.DPRBidirectional(states=4, fineness=2.5), PARAMS | {"sigma": 0.9}, variance=1.0)
+    fit = bg.fix(bg.DPRBidirectional(states=4, fineness=6), PARAMS | {"sigma": 0.9}, variance=1.0)
     theta, states = (np.repeat(each[:1], 16, axis=0) for each in final_states(fit, 1))
     noise = draw_noise(fit.model, stream(1), 16, 200)
     h = simulate(fit.model, theta, states, Setting(0.0, 0.005, 0.01), noise).variance
     z, xi = noise.gaussian[0, :-1], noise.second[0, 1:]
     news = 0.3 * np.maximum(z - 1, 0) + 0.5 * np.maximum(1 - z, 0) + 0.2 * np.abs(xi)
     wanted = np.vstack([np.ones(16), 0.02 + h[:-1] * (0.8 + 0.3 * news**2)])
-    grid = 0.81 * np.linspace(1 - 3**0.5 / 2.5, 1 + 3**0.5 / 2.5, 4)
+    grid = 0.81 * np.linspace(1 - 3**0.5 / 6, 1 + 3**0.5 / 6, 4)
     np.testing.assert_allclose(h, grid[np.abs(wanted[..., None] - grid).argmin(axis=2)])
     assert len(np.unique(h)) > 2
 

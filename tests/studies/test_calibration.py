@@ -11,7 +11,8 @@ from scipy import stats
 
 import bayesgarch as bg
 from bayesgarch.data.history import History
-from bayesgarch.fitting.posterior import default_lengths, sample_posterior
+from bayesgarch.fitting.posterior import default_lengths
+from bayesgarch.fitting.sampling import sample_posterior
 from bayesgarch.models.paths import draw_noise, simulate
 from bayesgarch.numerics.random import stream
 from bayesgarch.priors import Prior

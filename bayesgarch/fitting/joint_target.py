@@ -1,0 +1,139 @@
+"""The posterior of returns and quotes, as samplers see it.
+
+Pricing the quotes takes milliseconds, and all else microseconds. So walkers move on a polynomial
+imitation of the pricing errors, and each run of moves is then accepted or undone on the true ones.
+"""
+
+import math
+from collections.abc import Mapping
+from itertools import combinations_with_replacement
+
+import numpy as np
+from scipy import special
+
+from bayesgarch.errors import InputError
+from bayesgarch.numerics.arrays import Floats, Ints
+from bayesgarch.numerics.parallel import in_parallel
+from bayesgarch.pricing.joint import premium_priors
+from bayesgarch.pricing.quoted import QuoteModel
+from bayesgarch.priors.densities import Density
+from bayesgarch.samplers.target import Evaluation, Target
+
+# An imitation is held flat beyond this many standard deviations of the points it was fitted to.
+_REACH, _RIDGE = 5.0, 0.1
+_POINTS_PER_TERM, _MOST_TERMS = 3, 220
+
+
+class Imitation:
+    """A polynomial regression of some outputs on the coordinates."""
+
+    def __init__(self, x: Floats, outputs: Floats, degree: int) -> None:
+        size = x.shape[1]
+        self._centre = x.mean(axis=0)
+        self._whitener = np.linalg.inv(np.linalg.cholesky(np.cov(x.T) + 1e-12 * np.eye(size)))
+        # Each term is a product of columns, of which the first holds ones.
+        self._terms = np.array(list(combinations_with_replacement(range(size + 1), degree))).T
+        design, curved = self._features(x), (self._terms > 0).sum(axis=0) > 1
+        gram = design.T @ design + np.diag(np.where(curved, _RIDGE, 1e-6))
+        self._slopes = np.linalg.solve(gram, design.T @ outputs).astype(np.float32)
+
+    def __call__(self, x: Floats) -> Floats:
+        return self._features(x).astype(np.float32) @ self._slopes
+
+    def suits(self, x: Floats) -> bool:
+        """Whether a population still lies about where the regression was fitted."""
+        z = (x - self._centre) @ self._whitener.T
+        return bool(np.linalg.norm(z.mean(axis=0)) < 1.2 and z.std(axis=0).min() > 0.4)
+
+    def _features(self, x: Floats) -> Floats:
+        z = np.clip(self._whitener @ (x - self._centre).T, -_REACH, _REACH)
+        return np.vstack([np.ones(len(x)), z])[self._terms].prod(axis=0).T
+
+
+class JointTarget(Target):
+    """The returns' posterior stands in as the prior, and the quotes give the likelihood.
+
+    After the model's coordinates come the premia and the parameters of the errors, each as its
+    normal score under its own prior. Regimes are held in order.
+    """
+
+    def __init__(self, returns: Target, quoted: QuoteModel, priors: Mapping[str, Density]) -> None:
+        vars(self).update(vars(returns))
+        self.returns, self.priors, self._quoted = returns, priors, quoted
+        self._own, self._premia = returns.space.dimension, len(premium_priors(returns.model))
+        self._below, self._above = np.transpose(
+            [[d._cdf(end) for end in d._support()] for d in priors.values()]
+        )
+        self.imitation: Imitation | None = None
+
+    @property
+    def blocks(self) -> list[Ints]:
+        everything, priced = np.arange(self._own + len(self.priors)), self._own + self._premia
+        return [everything, everything[:priced], everything[priced:], *self.returns.blocks[1:]]
+
+    @property
+    def symmetries(self) -> Ints:
+        return self.blocks[0][None]
+
+    def evaluate(self, x: Floats, *, smooth: bool = False) -> Evaluation:
+        assert self.imitation is not None
+        theta, log_prior, of_returns = self.returns.evaluate(
+            x[:, : self._own].copy(), smooth=smooth
+        )
+        scores = x[:, self._own :]
+        log_prior += of_returns - 0.5 * (scores**2).sum(axis=1)
+        with np.errstate(all="ignore"):
+            ordered = (self.model.relabelling(theta) == np.arange(self.model.regimes)).all(axis=1)
+        log_prior[~ordered | (np.abs(scores).max(axis=1) > 8)] = -math.inf
+        extras = self._values(np.clip(scores, -8, 8))
+        projected = self.imitation(x[:, : self._own + self._premia])
+        of_quotes = self._quoted.misfit.filtered(
+            projected, extras[:, self._premia :]
+        ).log_likelihood
+        return Evaluation(np.hstack([theta, extras]), log_prior, of_quotes)
+
+    def correction(
+        self, x: Floats, approximate: Floats, rng: np.random.Generator, bins: int
+    ) -> tuple[Floats, Ints]:
+        own = x[:, : self._own].copy()
+        ratio, paths = self.returns.correction(
+            own, self.returns.evaluate(own).log_likelihood, rng, bins
+        )
+        parameters = self._values(x[:, self._own :])[:, self._premia :]
+        true = self._quoted.misfit.filtered(self._projected(x), parameters).log_likelihood
+        return ratio + true - approximate, paths
+
+    def reported(self, theta: Floats) -> tuple[Floats, Ints]:
+        own, labels = self.returns.reported(theta[:, : self.model.layout.size])
+        return np.hstack([own, theta[:, self.model.layout.size :]]), labels
+
+    def imitate(self, x: Floats, rng: np.random.Generator, cores: int | None, degree: int) -> None:
+        """Fit the imitation to some of a population, with at most that degree."""
+        priced = self._own + self._premia
+        degree = degree if math.comb(priced + degree, degree) <= _MOST_TERMS else 2
+        distinct = x[np.unique(x[:, :priced], axis=0, return_index=True)[1]]
+        chosen = rng.permutation(distinct)[: _POINTS_PER_TERM * math.comb(priced + degree, degree)]
+        parts = np.array_split(chosen, -(-len(chosen) // 16))
+        projected = np.concatenate(in_parallel(self._projected, parts, cores))
+        sound = np.isfinite(projected).all(axis=1)
+        if sound.sum() > 2 * priced:
+            self.imitation = Imitation(chosen[sound, :priced], projected[sound], degree)
+        elif self.imitation is None:
+            raise InputError(
+                "The risk-neutral variance explodes before these quotes expire, for nearly every "
+                "draw. Leave out the longest expiries, or use a less persistent model."
+            )
+
+    def keep_up(self, x: Floats, rng: np.random.Generator, cores: int | None) -> None:
+        """Fit the imitation again if a population has left it behind."""
+        if self.imitation is None or not self.imitation.suits(x[:, : self._own + self._premia]):
+            self.imitate(x, rng, cores, 2)
+
+    def _values(self, scores: Floats) -> Floats:
+        shares = self._below + (self._above - self._below) * special.ndtr(scores)
+        return np.array([d._quantile(shares[:, i]) for i, d in enumerate(self.priors.values())]).T
+
+    def _projected(self, x: Floats) -> Floats:
+        theta = self.space.evaluate(x[:, : self._own].copy())[0]
+        premia = self._values(x[:, self._own :])[:, : self._premia]
+        return self._quoted.projected(self._quoted.log_volatilities(theta, premia, self.data))
