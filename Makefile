@@ -26,10 +26,10 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks $(ONLY)
 
 calibration: $(VENV)/.test
-	$(BIN)/pytest -m study -s tests/studies/test_calibration.py
+	$(BIN)/pytest -m study -s tests/long/test_calibration.py
 
 studies: $(VENV)/.test
-	$(BIN)/pytest -m study -s --ignore tests/studies/test_calibration.py tests
+	$(BIN)/pytest -m study -s --ignore tests/long/test_calibration.py tests
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

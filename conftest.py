@@ -1,3 +1,4 @@
+import functools
 import os
 from pathlib import Path
 
@@ -17,6 +18,12 @@ def _docstring_examples(request, doctest_namespace):
     if isinstance(request.node, pytest.DoctestItem):
         doctest_namespace.update(bg=bg, np=np, pd=pd)
         request.getfixturevalue("monkeypatch").chdir(request.getfixturevalue("tmp_path"))
+
+
+@pytest.fixture(autouse=True)
+def _no_results_from_earlier_runs(monkeypatch, tmp_path_factory):
+    folder = functools.cache(lambda: tmp_path_factory.mktemp("cache"))
+    monkeypatch.setattr("bayesgarch.studies.store.cache_root", folder)
 
 
 @pytest.fixture(scope="session")

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from bayesgarch import plots as plots
     from bayesgarch import pricing as pricing
     from bayesgarch import priors as priors
+    from bayesgarch import studies as studies
     from bayesgarch.data.readers import read_options as read_options
     from bayesgarch.data.readers import read_prices as read_prices
     from bayesgarch.data.readers import read_returns as read_returns
@@ -59,7 +60,16 @@ if TYPE_CHECKING:
     from bayesgarch.report.page import write_report as write_report
 
 # Imported on first use, so that `bayesgarch --help` does not wait for numba and pandas.
-_SUBPACKAGES = ("data", "datasets", "diagnostics", "errors", "plots", "pricing", "priors")
+_SUBPACKAGES = (
+    "data",
+    "datasets",
+    "diagnostics",
+    "errors",
+    "plots",
+    "pricing",
+    "priors",
+    "studies",
+)
 _NAMES_BY_MODULE = {
     "data.readers": ("read_options", "read_prices", "read_returns"),
     "diagnostics.comparison": ("compare",),

@@ -1,4 +1,4 @@
-"""Writing a file so that a failure leaves the old one whole."""
+"""Where caches live, and writing a file so that a failure leaves the old one whole."""
 
 import contextlib
 import os
@@ -7,7 +7,15 @@ import uuid
 from collections.abc import Iterator
 from pathlib import Path
 
+import platformdirs
+
 PathLike = str | os.PathLike[str]
+
+
+def cache_root() -> Path:
+    """Return the folder of compiled code and of finished tasks."""
+    chosen = os.environ.get("BAYESGARCH_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
+    return Path(chosen or platformdirs.user_cache_dir("bayesgarch"))
 
 
 @contextlib.contextmanager

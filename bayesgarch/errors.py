@@ -18,6 +18,7 @@ __all__ = [
     "InputError",
     "PricingWarning",
     "RegimeWarning",
+    "StudyWarning",
 ]
 
 
@@ -61,10 +62,15 @@ class PricingWarning(BayesGarchWarning):
     """A price rests on a doubtful input or on explosive dynamics."""
 
 
+class StudyWarning(BayesGarchWarning):
+    """Part of a study failed, or the study looks ahead."""
+
+
 _PACKAGE = str(Path(__file__).parent)
 _notebooks: contextvars.ContextVar[tuple[list[str], ...]] = contextvars.ContextVar(
     "notebooks", default=()
 )
+_quiet = contextvars.ContextVar("quiet", default=False)
 
 
 def note(message: str) -> None:
@@ -76,6 +82,8 @@ def note(message: str) -> None:
 def warn(message: str, category: type[BayesGarchWarning]) -> None:
     """Warn at the caller's own line, and note the message for the report."""
     note(message)
+    if _quiet.get():
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
@@ -83,11 +91,12 @@ def warn(message: str, category: type[BayesGarchWarning]) -> None:
 
 
 @contextlib.contextmanager
-def noting_warnings() -> Iterator[list[str]]:
-    """Collect the messages passed to `warn`, whatever the warning filters say."""
+def noting_warnings(*, quiet: bool = False) -> Iterator[list[str]]:
+    """Collect the messages passed to `warn`, whatever the filters say. `quiet` shows none."""
     notebook: list[str] = []
-    token = _notebooks.set((*_notebooks.get(), notebook))
+    tokens = _notebooks.set((*_notebooks.get(), notebook)), _quiet.set(quiet or _quiet.get())
     try:
         yield notebook
     finally:
-        _notebooks.reset(token)
+        _notebooks.reset(tokens[0])
+        _quiet.reset(tokens[1])

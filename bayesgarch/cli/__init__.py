@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from bayesgarch._version import __version__
-from bayesgarch.cli import calibrate, compare, demo, fit, forecast, price
+from bayesgarch.cli import backtest, calibrate, compare, demo, fit, forecast, price
 from bayesgarch.cli.output import complain
 from bayesgarch.errors import BayesGarchError, BayesGarchWarning
 
@@ -19,6 +19,7 @@ for _verb in (
     compare.compare,
     calibrate.calibrate,
     forecast.forecast,
+    backtest.backtest,
 ):
     app.command()(_verb)
 

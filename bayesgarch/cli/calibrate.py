@@ -8,28 +8,15 @@ from typer import Argument, Option
 import bayesgarch as bg
 from bayesgarch._checks import check_choice, check_count
 from bayesgarch.cli import flags
-from bayesgarch.cli.fit import _model, _unused
-from bayesgarch.cli.output import check_outputs, say, show
-from bayesgarch.cli.price import _dividends
+from bayesgarch.cli.output import check_outputs, say, show, unused, write
 from bayesgarch.errors import InputError
-
-_MARKET_MODELS = {
-    "black-scholes": "BlackScholes",
-    "black-76": "Black76",
-    "adhoc-bs": "AdHocBlackScholes",
-    "heston": "Heston",
-    "bates": "Bates",
-    "local-vol": "LocalVolatility",
-    "two-state": "TwoStateSwitching",
-    "lattice": "SwitchingLattice",
-}
 
 
 def calibrate(
     quotes: Annotated[Path, Argument(help="Option quotes of one date or several; - for stdin.")],
     model: Annotated[
         str | None,
-        Option(help=f"{', '.join(_MARKET_MODELS)}, or a return model such as gjr; else heston."),
+        Option(help="Such as heston (the default), bates, adhoc-bs, local-vol or gjr."),
     ] = None,
     fit: Annotated[Path | None, Option(help="Start from this saved fit, not from --model.")] = None,
     prices: Annotated[Path | None, Option(help="Daily closes, for a return model.")] = None,
@@ -42,20 +29,18 @@ def calibrate(
     ] = None,
     rate: flags.Rate = None,
     dividend_yield: flags.DividendYield = 0.0,
-    dividend: Annotated[
-        list[str] | None, Option(metavar="DATE=AMOUNT", help="A cash dividend; may be repeated.")
-    ] = None,
+    dividend: flags.Dividend = None,
     spot: flags.Spot = None,
     date: flags.Date = None,
-    calendar: Annotated[str, Option(help="An exchange such as XNYS, weekdays, daily.")] = "auto",
-    exercise: Annotated[str, Option(help="european or american quotes.")] = "european",
+    calendar: flags.Calendar = "auto",
+    exercise: flags.Exercise = "european",
     loss: Annotated[str | None, Option(help="price, relative, vega or implied_vol.")] = None,
     free: Annotated[
         list[str] | None, Option(help="A parameter to fit, holding the rest; may be repeated.")
     ] = None,
-    shocks: Annotated[str, Option(help="model, or historical for FHS.")] = "auto",
+    shocks: flags.Shocks = "auto",
     starts: Annotated[int | None, Option(help="The number of searches.")] = None,
-    paths: Annotated[int | None, Option(help="The number of simulated paths.")] = None,
+    paths: flags.Paths = None,
     draws: Annotated[int | None, Option(help="For adhoc-bs: posterior draws per chain.")] = None,
     report: flags.Report = None,
     csv: flags.Csv = None,
@@ -67,7 +52,7 @@ def calibrate(
     sheet: flags.Sheet = None,
 ) -> None:
     """Fit a model to option quotes, and save it."""
-    out = out or _unused(Path("calibrated.nc"))
+    out = out or unused(Path("calibrated.nc"))
     check_outputs([out, report, csv], filter(None, [quotes, fit, prices]))
     start = _start(model, fit, regimes, flags.given(mean=mean, dist=dist))
     reading = flags.given(dayfirst=dayfirst, decimal=decimal, encoding=encoding)
@@ -87,7 +72,7 @@ def calibrate(
         spot=spot,
         rate=rate,
         dividend_yield=dividend_yield,
-        dividends=_dividends(dividend) if dividend else None,
+        dividends=flags.dividends(dividend),
         date=date,
         calendar=calendar,
         exercise=exercise,
@@ -99,9 +84,7 @@ def calibrate(
     result.save(out)
     _describe(result)
     say(f"Saved the fit as {out}")
-    if csv:
-        bg.write_csv(result.calibration.table, csv)
-        say(f"Wrote {csv}")
+    write(None, result.calibration.table, None, csv)
     if report:
         _write_report(result, report)
         say(f"Wrote {report}")
@@ -109,17 +92,18 @@ def calibrate(
 
 def _start(name: str | None, fit: Path | None, regimes: int | None, parts: dict[str, Any]) -> Any:
     from bayesgarch.models import MODELS
+    from bayesgarch.pricing.names import MARKET_MODELS
 
     if fit is not None:
         if name or parts or regimes is not None:
             raise InputError("--fit brings its own model: leave out --model and its settings.")
         return bg.load(fit)
-    name = check_choice("--model", (name or "heston").lower(), [*_MARKET_MODELS, *MODELS])
+    name = check_choice("--model", (name or "heston").lower(), [*MARKET_MODELS, *MODELS])
     if name in MODELS:
-        return _model(name, regimes, parts, {})
+        return flags.model_of(name, regimes, parts, {})
     if parts or regimes is not None:
         raise InputError(f"--regimes, --mean and --dist are for return models, not for {name}.")
-    return getattr(bg.pricing, _MARKET_MODELS[name])
+    return MARKET_MODELS[name]
 
 
 def _describe(result: Any) -> None:

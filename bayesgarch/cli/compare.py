@@ -7,7 +7,7 @@ from typer import Argument
 
 import bayesgarch as bg
 from bayesgarch.cli import flags
-from bayesgarch.cli.output import check_outputs, say, show
+from bayesgarch.cli.output import check_outputs, show, write
 
 
 def compare(
@@ -21,9 +21,4 @@ def compare(
     loaded = flags.load_fits(fits)
     table = bg.compare(loaded, seed=seed)
     show(table)
-    if csv:
-        bg.write_csv(table, csv)
-        say(f"Wrote {csv}")
-    if report:
-        bg.write_report(loaded, report, comparison=table)
-        say(f"Wrote {report}")
+    write(loaded, table, report, csv, comparison=table)

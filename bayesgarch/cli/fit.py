@@ -1,6 +1,5 @@
 """``bayesgarch fit``."""
 
-import dataclasses
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,7 +9,7 @@ from typer import Argument, Option
 import bayesgarch as bg
 from bayesgarch._checks import check_choice, check_count
 from bayesgarch.cli import flags
-from bayesgarch.cli.output import check_outputs, say, show
+from bayesgarch.cli.output import check_outputs, say, show, unused, write
 from bayesgarch.errors import InputError
 
 
@@ -40,7 +39,15 @@ def fit(
     kind: Annotated[str, Option(help="log or simple returns.")] = "log",
     units: Annotated[str, Option(help="percent, decimal or auto.")] = "auto",
     zeros: Annotated[str, Option(help="keep, drop or auto: returns of exactly zero.")] = "auto",
-    rate: Annotated[float, Option(help="The annual, decimal rate in an in-mean model.")] = 0.0,
+    quotes: Annotated[
+        Path | None, Option(help="Option quotes, for the joint posterior with risk premia.")
+    ] = None,
+    quote_dates: Annotated[int, Option(help="Use this many of the latest dates of --quotes.")] = 52,
+    rate: Annotated[
+        float | None, Option(help="Annual and decimal, for --quotes or an in-mean model.")
+    ] = None,
+    dividend_yield: flags.DividendYield = 0.0,
+    shocks: flags.Shocks = "auto",
     prior: Annotated[str, Option(help="default, flat or voormanns.")] = "default",
     sampler: Annotated[str, Option(help="auto or gibbs.")] = "auto",
     draws: Annotated[int | None, Option(help="Draws kept per chain.")] = None,
@@ -54,9 +61,9 @@ def fit(
     sheet: flags.Sheet = None,
 ) -> None:
     """Sample a model's posterior from a price history, and save it."""
-    out = out or _unused(Path("fit.nc"))
-    check_outputs([out, report], [file, realized or file])
-    specification = _model(
+    out = out or unused(Path("fit.nc"))
+    check_outputs([out, report], [file, realized or file, quotes or file])
+    specification = flags.model_of(
         model,
         regimes,
         flags.given(mean=mean, dist=dist),
@@ -79,7 +86,10 @@ def fit(
         kind=kind,
         units=units,
         zeros=zeros,
+        quotes=quotes and _latest(quotes, quote_dates, series, reading),
         rate=rate,
+        dividend_yield=dividend_yield,
+        shocks=shocks,
         prior=_prior(prior, specification.regimes),
         sampler=sampler,
         draws=draws,
@@ -92,37 +102,21 @@ def fit(
     say("\n".join([repr(result).strip("<>"), *result._history.notes]))
     show(result.summary())
     say(f"Saved the fit as {out}")
-    if report:
-        bg.write_report(result, report)
-        say(f"Wrote {report}")
+    write(result, None, report, None)
 
 
-def _model(name: str, regimes: int | None, parts: dict[str, Any], switching: dict[str, Any]) -> Any:
-    from bayesgarch.models import MODELS
-
-    kind = MODELS[check_choice("--model", name.lower(), MODELS)]
-    accepted = {each.name for each in dataclasses.fields(kind)}
-    if regimes is not None and "regimes" in accepted:
-        parts, regimes = parts | {"regimes": regimes}, None
-    if unknown := set(parts) - accepted:
-        raise InputError(f"--model {name} does not take --{unknown.pop()}.")
-    if regimes in (None, 1):
-        if switching:
-            raise InputError("--order-by, --shared and --form are for --regimes 2 or more.")
-        return kind(**parts)
-    return bg.MarkovSwitching(kind(**parts), regimes or 1, **switching)
+def _latest(file: Path, count: int, series: Any, reading: dict[str, Any]) -> Any:
+    """Read the quotes of the last dates that the series covers."""
+    form = {name: each for name, each in reading.items() if name not in ("column", "sheet")}
+    table, count = bg.read_options(str(file), **form), check_count("--quote-dates", count)
+    if "quote_date" not in table or series.index.dtype.kind != "M":
+        return table
+    dates = table["quote_date"].drop_duplicates().sort_values()
+    covered = dates[dates.between(series.index[min(30, len(series) - 1)], series.index[-1])]
+    return table[table["quote_date"].isin(covered.iloc[-count:])] if len(covered) else table
 
 
 def _prior(name: str, regimes: int) -> Any:
     if check_choice("--prior", name, ("default", "flat", "voormanns")) == "voormanns":
         return bg.priors.voormanns(regimes=regimes)
     return bg.priors.flat() if name == "flat" else None
-
-
-def _unused(path: Path) -> Path:
-    """Number a default file name, so that a second run does not replace the first one's fit."""
-    candidate, number = path, 1
-    while candidate.exists():
-        number += 1
-        candidate = path.with_stem(f"{path.stem}-{number}")
-    return candidate

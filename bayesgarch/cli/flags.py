@@ -1,5 +1,6 @@
 """Flags that several verbs share."""
 
+import dataclasses
 from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Annotated, Any
 from typer import Option
 
 import bayesgarch as bg
+from bayesgarch._checks import check_choice
 from bayesgarch.errors import InputError
 
 _FILES = "Reading files"
@@ -28,6 +30,13 @@ Rate = Annotated[
     float | None, Option(help="Annual and decimal, such as 0.02; by default, implied by parity.")
 ]
 DividendYield = Annotated[float, Option(help="Annual and decimal.")]
+Dividend = Annotated[
+    list[str] | None, Option(metavar="DATE=AMOUNT", help="A cash dividend; may be repeated.")
+]
+Calendar = Annotated[str, Option(help="An exchange such as XNYS, weekdays, daily.")]
+Exercise = Annotated[str, Option(help="european or american.")]
+Shocks = Annotated[str, Option(help="auto, model, or historical for FHS.")]
+Paths = Annotated[int | None, Option(help="The number of simulated paths.")]
 DayFirst = Annotated[
     bool | None,
     Option("--dayfirst/--monthfirst", help="Settles dates like 01/02/24.", rich_help_panel=_FILES),
@@ -62,3 +71,34 @@ def one_day(options: Any, date: datetime | None) -> Any:
             f"{last:%Y-%m-%d}."
         )
     return chosen
+
+
+def model_of(
+    name: str, regimes: int | None, parts: dict[str, Any], switching: dict[str, Any]
+) -> Any:
+    """Build the return model that some flags describe."""
+    from bayesgarch.models import MODELS
+
+    kind = MODELS[check_choice("--model", name.lower(), MODELS)]
+    accepted = {each.name for each in dataclasses.fields(kind)}
+    if regimes is not None and "regimes" in accepted:
+        parts, regimes = parts | {"regimes": regimes}, None
+    if unknown := set(parts) - accepted:
+        raise InputError(f"--model {name} does not take --{unknown.pop()}.")
+    if regimes in (None, 1):
+        if switching:
+            raise InputError("--order-by, --shared and --form are for --regimes 2 or more.")
+        return kind(**parts)
+    return bg.MarkovSwitching(kind(**parts), regimes or 1, **switching)
+
+
+def dividends(entries: list[str] | None) -> dict[str, float] | None:
+    """Read ``--dividend`` flags."""
+    amounts: dict[str, float] = {}
+    for entry in entries or ():
+        date, _, amount = entry.partition("=")
+        try:
+            amounts[date] = amounts.get(date, 0.0) + float(amount)
+        except ValueError:
+            raise InputError(f"Write --dividend as 2024-05-10=0.25, not {entry!r}.") from None
+    return amounts or None

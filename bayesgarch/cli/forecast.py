@@ -9,7 +9,7 @@ import bayesgarch as bg
 from bayesgarch._checks import check_choice
 from bayesgarch._files import replacing
 from bayesgarch.cli import flags
-from bayesgarch.cli.output import check_outputs, say, show
+from bayesgarch.cli.output import check_outputs, say, show, write
 
 
 def forecast(
@@ -23,9 +23,9 @@ def forecast(
     update: Annotated[
         Path | None, Option(help="Later closes, to filter before forecasting; - for stdin.")
     ] = None,
-    calendar: Annotated[str, Option(help="An exchange such as XNYS, weekdays, daily.")] = "auto",
+    calendar: flags.Calendar = "auto",
     shocks: Annotated[str, Option(help="model, or historical for FHS.")] = "model",
-    paths: Annotated[int | None, Option(help="The number of simulated paths.")] = None,
+    paths: flags.Paths = None,
     csv: flags.Csv = None,
     plot: Annotated[Path | None, Option(help="Write a fan chart here: PNG, SVG or PDF.")] = None,
     cores: flags.Cores = None,
@@ -57,9 +57,7 @@ def forecast(
         **flags.given(probabilities=probability or None, paths=paths),
     )
     _print(table)
-    if csv:
-        bg.write_csv(table, csv)
-        say(f"Wrote {csv}")
+    write(None, table, None, csv)
     if plot:
         figure = bg.plots.fan_chart(source, horizon, shocks=shocks, calendar=calendar, seed=seed)
         with replacing(plot) as draft:

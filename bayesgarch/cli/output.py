@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import bayesgarch as bg
 from bayesgarch.errors import InputError
 
 # Text from a file must not be able to steer the terminal.
@@ -42,6 +43,25 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path]) -> Non
         if path.is_dir() or not path.resolve().parent.is_dir():
             raise InputError(f"Cannot write {path}: give a file name in a folder that exists.")
         taken.add(path.resolve())
+
+
+def unused(path: Path) -> Path:
+    """Number a default file name, so that a second run does not replace the first one's fit."""
+    candidate, number = path, 1
+    while candidate.exists():
+        number += 1
+        candidate = path.with_stem(f"{path.stem}-{number}")
+    return candidate
+
+
+def write(source: Any, rows: Any, report: Path | None, csv: Path | None, **parts: Any) -> None:
+    """Write the CSV and the report, where they were asked for."""
+    if csv:
+        bg.write_csv(rows, csv)
+        say(f"Wrote {csv}")
+    if report:
+        bg.write_report(source, report, **parts)
+        say(f"Wrote {report}")
 
 
 def _number(value: float) -> str:

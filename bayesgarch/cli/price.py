@@ -7,8 +7,7 @@ from typer import Argument, Option
 
 import bayesgarch as bg
 from bayesgarch.cli import flags
-from bayesgarch.cli.output import check_outputs, say, show
-from bayesgarch.errors import InputError
+from bayesgarch.cli.output import check_outputs, show, write
 
 _SHOWN = (
     *("expiry", "steps", "type", "strike", "price", "mcse", "lower", "upper"),
@@ -23,14 +22,16 @@ def price(
     options: Annotated[Path, Argument(help="A chain of options; - for stdin.")],
     rate: flags.Rate = None,
     dividend_yield: flags.DividendYield = 0.0,
-    dividend: Annotated[
-        list[str] | None, Option(metavar="DATE=AMOUNT", help="A cash dividend; may be repeated.")
-    ] = None,
+    dividend: flags.Dividend = None,
     spot: flags.Spot = None,
     date: flags.Date = None,
-    calendar: Annotated[str, Option(help="An exchange such as XNYS, weekdays, daily.")] = "auto",
-    shocks: Annotated[str, Option(help="model, or historical for FHS.")] = "model",
-    paths: Annotated[int | None, Option(help="The number of simulated paths.")] = None,
+    calendar: flags.Calendar = "auto",
+    exercise: flags.Exercise = "european",
+    predict: Annotated[
+        str, Option(help="For a fit with quotes: the market's mid, or the model's own price.")
+    ] = "auto",
+    shocks: flags.Shocks = "auto",
+    paths: flags.Paths = None,
     report: flags.Report = None,
     csv: flags.Csv = None,
     cores: flags.Cores = None,
@@ -51,29 +52,15 @@ def price(
         spot=spot,
         rate=rate,
         dividend_yield=dividend_yield,
-        dividends=_dividends(dividend) if dividend else None,
+        dividends=flags.dividends(dividend),
         date=date,
         calendar=calendar,
+        exercise=exercise,
+        predict=predict,
         shocks=shocks,
         cores=cores,
         seed=seed,
         **flags.given(paths=paths),
     )
     show(table[[name for name in _SHOWN if name in table]], index=False)
-    if csv:
-        bg.write_csv(table, csv)
-        say(f"Wrote {csv}")
-    if report:
-        bg.write_report(source, report, table=table)
-        say(f"Wrote {report}")
-
-
-def _dividends(entries: list[str]) -> dict[str, float]:
-    amounts: dict[str, float] = {}
-    for entry in entries:
-        date, _, amount = entry.partition("=")
-        try:
-            amounts[date] = amounts.get(date, 0.0) + float(amount)
-        except ValueError:
-            raise InputError(f"Write --dividend as 2024-05-10=0.25, not {entry!r}.") from None
-    return amounts
+    write(source, table, report, csv, table=table)

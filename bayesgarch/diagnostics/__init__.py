@@ -1,5 +1,6 @@
 """Tests of returns and residuals, predictive checks, forecast losses and VaR backtests."""
 
+from bayesgarch.diagnostics.accuracy import diebold_mariano
 from bayesgarch.diagnostics.coverage import christoffersen, exceedances, kupiec
 from bayesgarch.diagnostics.descriptive import (
     arch_lm,
@@ -23,6 +24,7 @@ __all__ = [
     "daily_losses",
     "describe",
     "dickey_fuller",
+    "diebold_mariano",
     "exceedances",
     "forecast_losses",
     "jarque_bera",

@@ -88,7 +88,7 @@ def forecast(
     check_fit(fit)
     horizon = check_count("horizon", horizon, most=LONGEST_HORIZON)
     paths = check_count("paths", paths, most=10**9)
-    tails = _checked_probabilities(probabilities, paths)
+    tails = checked_probabilities(probabilities, paths)
     level = None if level is None else check_level(level)
     seed, cores = resolve_seed(seed), resolve_cores(cores)
     days = schedule(fit._history, horizon, calendar)
@@ -128,7 +128,8 @@ def forecast(
     return table
 
 
-def _checked_probabilities(probabilities: Any, paths: int) -> list[float]:
+def checked_probabilities(probabilities: Any, paths: int) -> list[float]:
+    """Return distinct tail probabilities that so many paths can resolve."""
     several = np.iterable(probabilities) and not isinstance(probabilities, str)
     given = probabilities if several else [probabilities]
     tails = list(dict.fromkeys(check_tail_probability("Each probability", p) for p in given))

@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import platformdirs
 from numba.extending import register_jitable
+
+from bayesgarch._files import cache_root
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -37,12 +38,7 @@ def _part_digest(part: str) -> bytes:
 def _cache_folder(part: str) -> str:
     """Name a folder after the sources, since numba misses edits to a callee in another file."""
     digest = hashlib.sha256(b"".join(map(_part_digest, (*_SHARED_PARTS, part)))).hexdigest()
-    root = (
-        os.environ.get("BAYESGARCH_CACHE_DIR")
-        or os.environ.get("NUMBA_CACHE_DIR")
-        or platformdirs.user_cache_dir("bayesgarch")
-    )
-    return str(Path(root) / digest[:16])
+    return str(cache_root() / digest[:16])
 
 
 def kernel(function: Function) -> Function:

@@ -1,12 +1,17 @@
 """The look that all plots share. Figures are made without pyplot, so no window ever opens."""
 
 import io
+import itertools
+from collections.abc import Iterable
+from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 BLUE, ORANGE, GREEN, PURPLE, GREY = "#1f5fa8", "#d9730d", "#2e8b6a", "#8f4fa3", "#6b7280"
 SERIES = (BLUE, ORANGE, GREEN, PURPLE)
+_MORE = ("#c23b4b", "#1aa3b8", "#a68a12", "#374151", "#e377b2", "#7fb04a")
 WIDTH = 10.0
 
 
@@ -26,20 +31,26 @@ def panels(
     height: float = 3.4,
     sharex: bool = False,
     count: int | None = None,
+    left: float = 0.7,
+    gap: float | None = None,
 ) -> tuple[Figure, list[Axes]]:
-    """Return a figure and its first `count` axes, row by row. `height` is in inches per row."""
+    """Return a figure and its first `count` axes, row by row.
+
+    `height` is per row, and like the `left` margin in inches. `gap` parts the columns, as a share
+    of their width.
+    """
     figure = Picture(figsize=(WIDTH, height * rows), dpi=110)
-    left, bottom, top, gap = 0.7 / WIDTH, 0.5, 0.35, 0.25 if sharex else 0.85
+    bottom, top, between = 0.5, 0.35, 0.35 if sharex else 0.85
     # Fixed margins: a layout engine would draw every figure twice.
     grid = figure.add_gridspec(
         rows,
         columns,
-        left=left,
+        left=left / WIDTH,
         right=0.985,
         bottom=bottom / (height * rows),
         top=1 - top / (height * rows),
-        wspace=0.08 * columns,
-        hspace=gap / (height - gap),
+        wspace=0.08 * columns if gap is None else gap,
+        hspace=between / (height - between),
     )
     axes: list[Axes] = []
     for position in range(rows * columns if count is None else count):
@@ -66,3 +77,16 @@ def legend(ax: Axes, where: str = "best", columns: int = 1) -> None:
     box = ax.legend(loc=where, ncols=columns, fontsize=8, frameon=False)  # type: ignore[call-overload]
     for text in box.get_texts():
         text.set_parse_math(False)
+
+
+def colours(names: Iterable[Any]) -> dict[Any, str]:
+    """Give each distinct name a colour, in order."""
+    return dict(zip(dict.fromkeys(names), itertools.cycle((*SERIES, *_MORE))))
+
+
+def date_axis(ax: Axes, most: int = 6) -> None:
+    """Mark dates briefly, with about `most` ticks at most."""
+    locator = AutoDateLocator(minticks=2, maxticks=most + 1)
+    ax.xaxis.set_major_locator(locator)
+    ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    ax.xaxis.get_offset_text().set_fontsize(8)

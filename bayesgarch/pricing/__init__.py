@@ -9,7 +9,7 @@ from bayesgarch.pricing.payoffs import price_payoff
 from bayesgarch.pricing.replication import replicate_variance, vix
 from bayesgarch.pricing.square_root import fit_square_root
 from bayesgarch.pricing.switching import SwitchingLattice, TwoStateSwitching
-from bayesgarch.pricing.variance import realized_variance, variance_swap
+from bayesgarch.pricing.variance import swap_variance, variance_swap
 
 __all__ = [
     "AdHocBlackScholes",
@@ -23,9 +23,9 @@ __all__ = [
     "fit_square_root",
     "implied_volatility",
     "price_payoff",
-    "realized_variance",
     "replicate_variance",
     "state_price_density",
+    "swap_variance",
     "variance_swap",
     "vix",
 ]

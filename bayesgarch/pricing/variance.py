@@ -35,9 +35,7 @@ _KINDS = ("log", "simple")
 _MOST_DEVIATIONS, _MOST_DISTANCE, _STRIKES = 400, 20, 96
 
 
-def realized_variance(
-    prices: Any, *, start: Any = None, end: Any = None, kind: str = "log"
-) -> float:
+def swap_variance(prices: Any, *, start: Any = None, end: Any = None, kind: str = "log") -> float:
     """Return the variance that a swap settles on: 252 / n times the sum of n squared returns.
 
     It is annual and decimal, and no mean is taken out. A long swap pays
@@ -55,7 +53,7 @@ def realized_variance(
     Examples
     --------
     >>> closes = bg.datasets.sp500()["2001-06-15":"2001-09-20"]
-    >>> round(bg.pricing.realized_variance(closes, kind="simple"), 4)
+    >>> round(bg.pricing.swap_variance(closes, kind="simple"), 4)
     0.0409
     """
     closes = as_series(prices, "prices")
@@ -108,7 +106,7 @@ def variance_swap(
     seed: int | None = None,
     cores: int | None = None,
 ) -> pd.DataFrame:
-    """Find the fair strike of variance swaps: the expected `realized_variance`.
+    """Find the fair strike of variance swaps: the expected `swap_variance`.
 
     Parameters
     ----------

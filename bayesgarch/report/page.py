@@ -20,10 +20,15 @@ from bayesgarch.pricing.joint import JointFit
 from bayesgarch.pricing.summary import check_table, resolved
 from bayesgarch.report import tables
 from bayesgarch.report.export import csv_bytes
+from bayesgarch.report.studies import contents
+from bayesgarch.studies.rolling import Study
+
+# More rows than this would make a page too large to send.
+_MOST_EMBEDDED = 20_000
 
 
 def write_report(
-    source: Fit | Mapping[str, Fit] | None,
+    source: Fit | Mapping[str, Fit] | Study | None,
     path: PathLike,
     *,
     table: pd.DataFrame | Mapping[str, pd.DataFrame] | None = None,
@@ -35,7 +40,8 @@ def write_report(
     Parameters
     ----------
     source
-        A fit, or a dict of fits by name. None leaves only the prices.
+        A fit, a dict of fits by name, or the result of a rolling study. None leaves only the
+        prices.
     path
         The file. A failure leaves an older one whole.
     table
@@ -51,6 +57,10 @@ def write_report(
     >>> chain = pd.DataFrame({"strike": range(2200, 2801, 50), "type": "put", "steps": 63})
     >>> bg.write_report(fit, "report.html", table=bg.price(fit, chain, rate=0.02, seed=1))
     """
+    if isinstance(source, Study):
+        if table is not None or comparison is not None:
+            raise InputError("A study's report takes no table or comparison.")
+        return _write_study(source, path, title)
     fits = {name: check_fit(fit) for name, fit in _by_name(source).items()}
     priced = {name: check_table(each) for name, each in _by_name(table).items()}
     if not fits and not priced:
@@ -61,16 +71,39 @@ def write_report(
         raise InputError("comparison must be the table that bg.compare returns.")
     series = next((fit._history.name for fit in fits.values()), None)
     heading = "Option prices" if priced else "Volatility model"
+    return _write(
+        "report.html",
+        path,
+        title=title or (f"{heading}: {series}" if series else heading),
+        warnings=_warnings(fits, priced, comparison),
+        models=[_model_section(name, fit) for name, fit in fits.items()],
+        chains=[_price_section(name, each) for name, each in priced.items()],
+        evidence=None if comparison is None else tables.evidence(comparison),
+        limits={"r_hat": MOST_R_HAT, "ess": LEAST_ESS, "rows": tables.MOST_ROWS},
+    )
+
+
+def _write_study(study: Study, path: PathLike, title: str | None) -> None:
+    heading, rows, sections = contents(study)
+    _write(
+        "study.html",
+        path,
+        title=title or heading,
+        settings=study.settings,
+        failures=list(study.failures.itertuples()),
+        warnings=tables.window_warnings(study.warnings),
+        sections=[
+            (name, [_image(each) if isinstance(each, Figure) else each for each in parts], note)
+            for name, parts, note in sections
+        ],
+        rows=len(rows),
+        csv=_data_uri("text/csv", csv_bytes(rows)) if len(rows) <= _MOST_EMBEDDED else None,
+    )
+
+
+def _write(template: str, path: PathLike, **values: Any) -> None:
     with replacing(path) as draft:
-        page = _template().render(
-            title=title or (f"{heading}: {series}" if series else heading),
-            version=__version__,
-            warnings=_warnings(fits, priced, comparison),
-            models=[_model_section(name, fit) for name, fit in fits.items()],
-            chains=[_price_section(name, each) for name, each in priced.items()],
-            evidence=None if comparison is None else tables.evidence(comparison),
-            limits={"r_hat": MOST_R_HAT, "ess": LEAST_ESS, "rows": tables.MOST_ROWS},
-        )
+        page = _templates().get_template(template).render(version=__version__, **values)
         draft.write_text(page, encoding="utf-8", errors="replace")
 
 
@@ -147,7 +180,7 @@ def _data_uri(kind: str, content: bytes) -> str:
 
 
 @functools.cache
-def _template() -> jinja2.Template:
+def _templates() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("bayesgarch.report"),
         autoescape=True,
@@ -156,4 +189,4 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
     )
     environment.filters["count"] = "{:,}".format
-    return environment.get_template("report.html")
+    return environment

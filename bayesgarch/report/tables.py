@@ -28,7 +28,7 @@ def posterior(fit: Fit) -> Table:
     if not fit._sampled:
         point = {"parameter": ("Parameter", ""), "mean": ("Value", ".5g")}
         errors = {"sd": ("Standard error", "#.3g"), "robust_sd": ("Robust", "#.3g")}
-        return _table(summary, point | (errors if "robust_sd" in summary else {}))
+        return tabulated(summary, point | (errors if "robust_sd" in summary else {}))
     columns = {
         "parameter": ("Parameter", ""),
         "mean": ("Mean", "#.4g"),
@@ -38,7 +38,7 @@ def posterior(fit: Fit) -> Table:
         "ess_bulk": ("ESS", ",.0f"),
         "r_hat": ("R-hat", ".3f"),
     }
-    return _table(summary, columns)
+    return tabulated(summary, columns)
 
 
 def prior(fit: Fit) -> Table | None:
@@ -46,11 +46,8 @@ def prior(fit: Fit) -> Table | None:
     if fit.prior is None:
         return None
     densities = ParameterSpace(fit.model, fit._model_prior, fit._history).describe()
-    densities |= {
-        k: repr(v)
-        for k, v in fit.prior.densities.items()
-        if k in fit._labels.keys() - densities.keys() - fit.model.layout.columns.keys()
-    }
+    others = fit.draws.keys() - fit.model.layout.columns.keys()
+    densities |= {name: repr(fit.prior.densities[name]) for name in fit.draws if name in others}
     return Table(["Parameter", "Density"], [list(each) for each in densities.items()], labels=2)
 
 
@@ -65,7 +62,7 @@ def durations(fit: Fit) -> Table:
         "share": ("Share of time", ".0%"),
         "now": ("Probability on the last day", ".0%"),
     }
-    return _table(table, columns)
+    return tabulated(table, columns)
 
 
 def evidence(comparison: pd.DataFrame) -> Table:
@@ -80,7 +77,18 @@ def evidence(comparison: pd.DataFrame) -> Table:
         "bic": ("BIC", ",.1f"),
         "probability": ("Probability", ".1%"),
     }
-    return _table(comparison.reset_index(), columns, labels=2)
+    return tabulated(comparison.reset_index(), columns, labels=2)
+
+
+def window_warnings(warnings: pd.DataFrame) -> Table | None:
+    """List each model's warnings, counting together those that begin alike."""
+    if warnings.empty:
+        return None
+    kind = warnings["warning"].str.replace(r"[\d.,]+", "", regex=True).str[:30]
+    groups = warnings.groupby(["model", kind.rename("kind")], sort=False)
+    table = groups.agg(example=("warning", "first"), windows=("fit_date", "nunique"))
+    columns = {"model": ("Model", ""), "example": ("For example", ""), "windows": ("Windows", ",")}
+    return tabulated(table.reset_index(), columns, labels=2)
 
 
 def errors(table: pd.DataFrame) -> Table:
@@ -94,7 +102,7 @@ def errors(table: pd.DataFrame) -> Table:
         "vol_rmse": ("Volatility RMSE", ".2%"),
         "within_spread": ("Within bid and ask", ".0%"),
     }
-    return _table(error_summary(table).reset_index(), columns)
+    return tabulated(error_summary(table).reset_index(), columns)
 
 
 def prices(table: pd.DataFrame) -> list[tuple[str, Table]]:
@@ -115,7 +123,7 @@ def prices(table: pd.DataFrame) -> list[tuple[str, Table]]:
         "error": ("Price less market", f"+{money}"),
     }
     parts = by_expiry(table.iloc[:MOST_ROWS])
-    return [(name, _table(rows, columns, len(labels))) for name, rows in parts]
+    return [(name, tabulated(rows, columns, len(labels))) for name, rows in parts]
 
 
 def _decimals(table: pd.DataFrame) -> int:
@@ -127,7 +135,10 @@ def _money_format(table: pd.DataFrame) -> str:
     return f",.{_decimals(table)}f"
 
 
-def _table(frame: pd.DataFrame, columns: Mapping[str, tuple[str, str]], labels: int = 1) -> Table:
+def tabulated(
+    frame: pd.DataFrame, columns: Mapping[str, tuple[str, str]], labels: int = 1
+) -> Table:
+    """Show the columns that are there, each with its heading and format."""
     present = {name: each for name, each in columns.items() if name in frame}
     cells = [[_cell(value, spec) for value in frame[name]] for name, (_, spec) in present.items()]
     rows = [list(row) for row in zip(*cells, strict=True)]

@@ -14,8 +14,8 @@ from bayesgarch.pricing import (
     BlackScholes,
     Heston,
     fit_square_root,
-    realized_variance,
     replicate_variance,
+    swap_variance,
     variance_swap,
     vix,
 )
@@ -99,7 +99,7 @@ def test_lams_time_series_strikes(
     start, ends, realized, garch, garch_strikes, egarch, egarch_strikes
 ):
     closes = bg.datasets.sp500()
-    found = [realized_variance(closes, start=start, end=end, kind="simple") for end in ends]
+    found = [swap_variance(closes, start=start, end=end, kind="simple") for end in ends]
     np.testing.assert_allclose(found, realized, atol=1e-5)
     steps = [len(closes[start:end]) - 1 for end in ends]
 
@@ -156,7 +156,7 @@ def test_swaps_refuse_what_does_not_apply():
         with pytest.raises(InputError, match=message):
             variance_swap(source, **{"steps": 5} | given)
     with pytest.raises(DataError, match="the prices run from 1999"):
-        realized_variance(bg.datasets.sp500(), start="2018-10-01", end="2019-03-01")
+        swap_variance(bg.datasets.sp500(), start="2018-10-01", end="2019-03-01")
 
 
 def test_vix_is_the_volatility_of_a_flat_smile():

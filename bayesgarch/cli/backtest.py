@@ -1,0 +1,157 @@
+"""``bayesgarch backtest``."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import bayesgarch as bg
+from bayesgarch._checks import check_choice
+from bayesgarch.cli import flags
+from bayesgarch.cli.output import check_outputs, complain, say, show, write
+from bayesgarch.errors import InputError
+
+# Each study's function, the attribute that holds its rows, and the method that sums them up.
+_STUDIES = {
+    "race": ("pricing_race", "prices", "errors"),
+    "risk": ("risk_backtest", "forecasts", "coverage"),
+    "timing": ("volatility_timing", "daily", "summary"),
+    "straddles": ("straddle_trading", "trades", "summary"),
+    "swaps": ("variance_swaps", "strikes", "summary"),
+}
+_RECIPES = ("voormanns", "ackermann", "bishoen", "kanz", "lam")
+_RACE_COLUMNS = ("quotes", "rmse", "bias", "mme", "mape", "vol_rmse", "coverage", "within_spread")
+_FLAG_NAMES = {"probabilities": "probability", "quote_filter": "filter", "quotes": "a quotes file"}
+_RUNNING = "Running"
+
+
+def backtest(
+    prices: Annotated[Path, Argument(help="Daily closes; - for stdin.")],
+    quotes: Annotated[list[Path] | None, Argument(help="Option quotes of many dates.")] = None,
+    study: Annotated[
+        str | None, Option(help=f"{', '.join(_STUDIES)}; by default race with quotes, else risk.")
+    ] = None,
+    model: Annotated[
+        list[str] | None,
+        Option(help="Such as gjr, ms-gjr, fhs-gjr, heston, adhoc-bs or joint; may be repeated."),
+    ] = None,
+    start: Annotated[str | None, Option(help="The first date to score, or a year.")] = None,
+    end: Annotated[str | None, Option(help="The last date to score, or a year.")] = None,
+    rate: Annotated[
+        str | None, Option(help="Annual and decimal, such as 0.02, or a file of rates by date.")
+    ] = None,
+    dividend_yield: Annotated[float | None, Option(help="Annual and decimal.")] = None,
+    window: Annotated[int | None, Option(help="Returns in each fit; 0 for all so far.")] = None,
+    refit: Annotated[
+        str | None, Option(help="weekly, monthly, quarterly, yearly, once or a number of dates.")
+    ] = None,
+    filter: Annotated[
+        str | None, Option(help=f"The quotes to use: auto, none, {', '.join(_RECIPES)}.")
+    ] = None,
+    horizon: Annotated[int | None, Option(help="Of risk forecasts, in trading days.")] = None,
+    probability: Annotated[
+        list[float] | None, Option(help="Of a loss beyond the VaR; may be repeated.")
+    ] = None,
+    realized: Annotated[
+        Path | None, Option(help="Daily realized variances, in squared percent.")
+    ] = None,
+    paths: flags.Paths = None,
+    report: flags.Report = None,
+    csv: flags.Csv = None,
+    seed: flags.Seed = None,
+    cores: Annotated[
+        int | None, Option(help="Local processes; by default, all cores.", rich_help_panel=_RUNNING)
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="A Dask scheduler.", rich_help_panel=_RUNNING)
+    ] = None,
+    cache: Annotated[
+        Path | None, Option(help="Keep finished windows in this folder.", rich_help_panel=_RUNNING)
+    ] = None,
+    no_cache: Annotated[
+        bool, Option("--no-cache", help="Keep and reuse nothing.", rich_help_panel=_RUNNING)
+    ] = False,
+    dayfirst: flags.DayFirst = None,
+    decimal: flags.Decimal = None,
+    encoding: flags.Encoding = None,
+    sheet: flags.Sheet = None,
+) -> None:
+    """Run a rolling, out-of-sample study. Run it again to resume it."""
+    check_outputs(
+        [report, csv], [prices, *(quotes or ()), realized or prices, Path(rate or prices)]
+    )
+    kind = check_choice("--study", study or ("race" if quotes else "risk"), _STUDIES)
+    function, rows, summary = _STUDIES[kind]
+    reading = flags.given(dayfirst=dayfirst, decimal=decimal, encoding=encoding, sheet=sheet)
+    keywords = flags.given(
+        quotes=_panel(quotes, reading) if quotes else None,
+        models=[name.strip() for each in model for name in each.split(",")] if model else None,
+        start=start,
+        end=end,
+        rate=rate and _rate(rate, reading),
+        dividend_yield=dividend_yield,
+        horizon=horizon,
+        probabilities=probability or None,
+        realized=realized and bg.data.read_realized(str(realized)),
+        paths=paths,
+        seed=seed,
+        cores=cores,
+        executor=scheduler,
+        cache=False if no_cache else cache,
+    )
+    keywords |= _protocol(window, refit, filter)
+    run = getattr(bg.studies, function)
+    _check_flags(kind, run, keywords)
+    result = run(bg.read_prices(str(prices), **reading), **keywords)
+    say(repr(result).strip("<>"))
+    table = getattr(result, summary)()
+    show(table[[name for name in _RACE_COLUMNS if name in table]] if kind == "race" else table)
+    for failure in result.failures.itertuples():
+        complain("Failed", f"{failure.model} on {failure.fit_date:%Y-%m-%d}: {failure.error}")
+    if len(result.warnings):
+        say(f"There were {len(result.warnings):,} warnings within windows; --report lists them.")
+    write(result, getattr(result, rows), report, csv)
+
+
+def _panel(files: list[Path], reading: dict[str, Any]) -> Any:
+    import pandas as pd
+
+    return pd.concat([bg.read_options(str(each), **reading) for each in files], ignore_index=True)
+
+
+def _rate(text: str, reading: dict[str, Any]) -> Any:
+    try:
+        return float(text)
+    except ValueError:
+        if not Path(text).exists():
+            raise InputError(
+                f"--rate must be a number such as 0.02 or a file, not {text!r}."
+            ) from None
+        return bg.data.read_rates(text, **reading)
+
+
+def _protocol(window: int | None, refit: str | None, recipe: str | None) -> dict[str, Any]:
+    keywords: dict[str, Any] = {} if window is None else {"window": window or None}
+    if refit is not None:
+        keywords["refit"] = int(refit) if refit.isdecimal() else None if refit == "once" else refit
+    if recipe is not None:
+        plain = {"auto": "auto", "none": None}
+        check_choice("--filter", recipe, (*plain, *_RECIPES))
+        keywords["quote_filter"] = (
+            plain[recipe] if recipe in plain else getattr(bg.data.filters, recipe)()
+        )
+    return keywords
+
+
+def _check_flags(kind: str, run: Any, keywords: dict[str, Any]) -> None:
+    import inspect
+
+    parameters = dict(list(inspect.signature(run).parameters.items())[1:])
+    needed = [name for name, each in parameters.items() if each.default is each.empty]
+    for verb, names in (
+        ("does not take", keywords.keys() - parameters),
+        ("needs", needed - keywords.keys()),
+    ):
+        for name in sorted(names):
+            flag = _FLAG_NAMES.get(name, name).replace("_", "-")
+            raise InputError(f"The study {kind!r} {verb} {'--' * (name != 'quotes')}{flag}.")

@@ -1,0 +1,171 @@
+"""The competitors of a study: a model, and the way that it is fitted."""
+
+import dataclasses
+import difflib
+import inspect
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from bayesgarch._checks import check_choice, check_count
+from bayesgarch.errors import DataError, InputError
+from bayesgarch.fitting.calibration import calibrate
+from bayesgarch.fitting.maximum import fit_ml
+from bayesgarch.fitting.posterior import fit
+from bayesgarch.models import MODELS, NAGARCH, HestonNandi, MarkovSwitching
+from bayesgarch.models.base import Model, check_model
+from bayesgarch.models.equation import VarianceModel
+from bayesgarch.posterior.fit import Fit
+from bayesgarch.pricing.market import MarketModel
+from bayesgarch.pricing.names import MARKET_MODELS
+from bayesgarch.studies.market import market_of
+
+_FITTERS: dict[str, Any] = {"posterior": fit, "ml": fit_ml, "calibration": calibrate, "joint": fit}
+_QUOTE_DATES = {"posterior": 0, "ml": 0, "calibration": 1, "joint": 52}
+# The study supplies these.
+_RESERVED = {"model", "quotes", "returns", "prices", "realized", "units", "seed", "cores"}
+_RESERVED |= {"progress", "spot", "dividend_yield", "dividends", "date", "calendar"}
+
+
+@dataclass(frozen=True)
+class Entrant:
+    """A model, and how a study fits it on each window.
+
+    Parameters
+    ----------
+    model
+        A return model such as ``bg.GJR()``, or a market model such as ``bg.pricing.Heston``.
+    method
+        ``"posterior"`` (`fit`), ``"ml"`` (`fit_ml`), ``"calibration"`` (`calibrate`), or
+        ``"joint"`` (`fit` with quotes). ``"auto"`` is the first for a return model, and calibration
+        for a market model.
+    quote_dates
+        How many of the latest dates' quotes it is fitted to: by default one in a calibration, and
+        52 in a joint fit.
+    settings
+        Further keywords of that function, such as ``{"loss": "implied_vol"}``. In the first two
+        methods, ``"shocks"`` is passed on to prices and forecasts.
+
+    Examples
+    --------
+    >>> bg.studies.Entrant(bg.GJR(), "calibration", settings={"shocks": "historical"}).quote_dates
+    1
+    """
+
+    model: Any
+    method: str = "auto"
+    _: KW_ONLY
+    quote_dates: int | None = None
+    settings: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not self._of_market:
+            check_model(self.model)
+        methods = ("calibration",) if self._of_market else tuple(_FITTERS)
+        method = check_choice("For this model, method", self.method, ("auto", *methods))
+        method = methods[0] if method == "auto" else method
+        dates = _QUOTE_DATES[method]
+        if self.quote_dates is not None:
+            dates = check_count("quote_dates", self.quote_dates, min(dates, 1), 10_000 * dates)
+        taken = set(inspect.signature(_FITTERS[method]).parameters) | {"shocks"}
+        for name in self.settings:
+            check_choice(
+                "A setting", name, sorted(taken - _RESERVED - ({"rate"} if dates else set()))
+            )
+        for name, value in ("method", method), ("quote_dates", dates):
+            object.__setattr__(self, name, value)
+        object.__setattr__(self, "settings", dict(self.settings))
+
+    @property
+    def _of_market(self) -> bool:
+        return issubclass(
+            self.model if isinstance(self.model, type) else type(self.model), MarketModel
+        )
+
+    @property
+    def _needs_realized(self) -> bool:
+        return not self._of_market and self.model.equation.observes_measure
+
+    @property
+    def _shocks(self) -> str:
+        """What prices and forecasts should take for `shocks`; a fit to quotes knows its own."""
+        return "auto" if self.quote_dates else self.settings.get("shocks", "auto")
+
+    def _fit(self, data: dict[str, Any], quotes: pd.DataFrame | None, seed: int) -> Fit:
+        settings = {"seed": seed, **self.settings}
+        if self.method != "ml":
+            settings |= {"cores": 1} | ({} if self.method == "calibration" else {"progress": False})
+        if not self.quote_dates:
+            settings.pop("shocks", None)
+            return _FITTERS[self.method](self.model, **data, **settings)
+        if quotes is None or quotes.empty:
+            raise DataError("There are no quotes up to this date.")
+        given = {} if self._of_market else data
+        return _FITTERS[self.method](
+            self.model, quotes=quotes, **given, **market_of(quotes), **settings
+        )
+
+
+def as_entrants(models: Any) -> dict[str, Any]:
+    """Name each of a user's models. A Series of volatilities, by date, stays as it is."""
+    if isinstance(models, str | Entrant | Model | MarketModel | type):
+        models = [models]
+    if not isinstance(models, Mapping):
+        listed = list(models) if isinstance(models, list | tuple) else []
+        models = {_name_of(each): each for each in listed}
+        if len(models) < len(listed):
+            raise InputError("Two models have the same name. Pass a dict of them, by name.")
+    if not models:
+        raise InputError("models must list some, such as ['gjr', 'adhoc-bs'], or be a dict.")
+    return {str(name): _entrant(each) for name, each in models.items()}
+
+
+def _name_of(given: Any) -> str:
+    if isinstance(given, str | pd.Series):
+        return given if isinstance(given, str) else str(given.name)
+    entrant = _entrant(given)
+    name = entrant.model.__name__ if isinstance(entrant.model, type) else entrant.model.label
+    plain = entrant.method == "posterior" or entrant._of_market
+    return name if plain else f"{name}, {entrant.method}"
+
+
+def _entrant(given: Any) -> Any:
+    if isinstance(given, Entrant | pd.Series):
+        return given
+    if not isinstance(given, str):
+        return Entrant(given)
+    known = _named()
+    if given.lower() not in known:
+        close = difflib.get_close_matches(given.lower(), known, n=1)
+        raise InputError(
+            f"There is no model {given!r}.{f' Did you mean {close[0]!r}?' if close else ''} The "
+            f"names are joint, chj, {', '.join(MARKET_MODELS)}, {', '.join(MODELS)}. A return "
+            "model may have ms-, and then ml-, implied-, fhs- or joint-, in front, and -t behind."
+        )
+    return known[given.lower()]()
+
+
+def _named() -> dict[str, Any]:
+    """Return a way to make the entrant of each name."""
+    models: dict[str, Any] = {name: kind() for name, kind in MODELS.items()}
+    for name, model in list(models.items()):
+        if isinstance(model, VarianceModel):
+            models[f"{name}-t"] = dataclasses.replace(model, dist="t")
+    for name, model in list(models.items()):
+        if isinstance(model, VarianceModel) and not model.has_second_shock:
+            models[f"ms-{name}"] = MarkovSwitching(model, 2)
+    ways: dict[str, tuple[str, dict[str, Any]]] = {
+        "": ("posterior", {}),
+        "ml-": ("ml", {}),
+        "implied-": ("calibration", {}),
+        "fhs-": ("calibration", {"shocks": "historical"}),
+        "joint-": ("joint", {}),
+    }
+    table = {p + name: (model, *way) for name, model in models.items() for p, way in ways.items()}
+    table |= {name: (kind, "calibration", {}) for name, kind in MARKET_MODELS.items()}
+    table["adhoc-bs"] = MARKET_MODELS["adhoc-bs"], "calibration", {"loss": "implied_vol"}
+    table["chj"] = HestonNandi(), "calibration", {"free": "variance_premium"}
+    table["joint"] = NAGARCH(mean="constant"), "joint", {}
+    return {k: lambda v=v: Entrant(v[0], v[1], settings=v[2]) for k, v in table.items()}

@@ -1,0 +1,200 @@
+"""A study's data, checked once and reduced to plain tables that any worker can take."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesgarch._checks import check_choice
+from bayesgarch.data import filters
+from bayesgarch.data.calendars import infer_calendar, sessions
+from bayesgarch.data.curves import as_curve
+from bayesgarch.data.filtering import QuoteFilter, filter_quotes
+from bayesgarch.data.panel import Panel
+from bayesgarch.data.quotes import numbers, settles_in_morning
+from bayesgarch.data.rates import on_day
+from bayesgarch.data.series import as_series, place
+from bayesgarch.errors import DataError, DataWarning, InputError, warn
+from bayesgarch.numerics.arrays import Floats
+from bayesgarch.pricing.implied import implied_volatility
+
+_CONTRACT = ["quote_date", "expiry", "type", "strike"]
+_BELIEVABLE, _WILD_RATE = (0.04, 0.9), 1.0
+
+
+def dated_prices(prices: Any) -> pd.Series:
+    """Check the closes of a study."""
+    closes = as_series(prices, "prices")
+    if not isinstance(closes.index, pd.DatetimeIndex):
+        raise DataError("A study needs dated prices: a Series such as bg.read_prices returns.")
+    if (closes <= 0).any():
+        raise DataError(f"Prices must be positive, but not so on {place((closes <= 0).idxmax())}.")
+    return pd.Series(closes.to_numpy(), closes.index.as_unit("ns").rename("date"))
+
+
+def dated_series(name: str, values: Any) -> pd.Series:
+    """Check a series by date, leaving out its gaps."""
+    series = as_series(values.dropna() if isinstance(values, pd.Series) else values, name)
+    if not isinstance(series.index, pd.DatetimeIndex):
+        raise DataError(f"{name} must be a Series by date.")
+    return series
+
+
+def span_of(start: Any, end: Any, days: pd.DatetimeIndex, what: str) -> pd.DatetimeIndex:
+    """Return the days from `start` to `end`. A year or a month counts whole, as in pandas."""
+    ends = [str(each) if isinstance(each, int) else each for each in (start, end)]
+    try:
+        within = days[days.slice_indexer(*ends)]
+    except (KeyError, TypeError, ValueError):
+        raise InputError(f"start and end must be dates, not {start!r} and {end!r}.") from None
+    if within.empty:
+        raise DataError(
+            f"There are no {what} from {start or 'the start'} to {end or 'the end'}. They run "
+            f"from {days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}."
+        )
+    return within
+
+
+def daily_rates(rate: Any, days: pd.DatetimeIndex, years: float = 0.25) -> Floats:
+    """Return the annual rate that was known on each day, for that maturity."""
+    if not isinstance(getattr(rate, "index", None), pd.DatetimeIndex):
+        return as_curve("rate", rate)(np.full(len(days), years))
+    return np.array([as_curve("rate", on_day("rate", rate, d))(np.array(years)) for d in days])
+
+
+def study_quotes(
+    quotes: Any, closes: pd.Series | None, chosen: Any, market: dict[str, Any]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the quotes that pass a filter and have an implied volatility, and all that is listed.
+
+    Both have each option's `steps`, `years`, `rate` and `dividend_yield`, so that no task needs a
+    calendar or a curve. The second has a row per date and maturity.
+    """
+    if market["rate"] is None:
+        raise InputError(
+            "A study needs rate=. Put-call parity would take it from the quotes that are scored."
+        )
+    table = _with_spots(Panel(quotes).table.reset_index(drop=True), closes)
+    carry = {name: market[name] for name in ("rate", "dividend_yield", "dividends")}
+    kept = filter_quotes(table, *_filters(chosen), **carry)
+    dropped = dict(kept.attrs["dropped"])
+    if kept.empty:
+        raise DataError(f"No quote passes the filter; it dropped {dropped}. Pass quote_filter=.")
+    calendar = market["calendar"]
+    if calendar == "auto":
+        calendar = infer_calendar(None if closes is None else closes.index)
+    listed = table[table["quote_date"].isin(kept["quote_date"].unique())]
+    keys = [name for name in ("quote_date", "expiry", "root", "am_settled") if name in listed]
+    listed = _with_terms(listed.drop_duplicates(keys), carry, calendar)
+    kept = _with_volatility(_with_terms(kept, carry, calendar), "european")
+    usable = kept["market_vol"].notna() & (kept["steps"] > 0)
+    kept = kept[usable]
+    if kept.empty:
+        raise DataError("No quote has an implied volatility. Check the spots and the rate.")
+    kept = kept.sort_values(_CONTRACT, kind="stable", ignore_index=True)
+    kept.attrs["dropped"] = dropped | {"no implied volatility": int((~usable).sum())}
+    return kept, listed[listed["steps"] > 0].drop(columns=["mid", "bid", "ask"], errors="ignore")
+
+
+def optional_quotes(
+    quotes: Any, closes: pd.Series, chosen: Any, rate: Any, dividend_yield: Any
+) -> pd.DataFrame | None:
+    """Return the usable quotes, in a study that may do without."""
+    market = {"rate": rate, "dividend_yield": dividend_yield, "dividends": None, "calendar": "auto"}
+    return None if quotes is None else study_quotes(quotes, closes, chosen, market)[0]
+
+
+def volatility_panel(
+    quotes: Any, chosen: QuoteFilter | None, rate: Any, dividend_yield: Any, exercise: str
+) -> pd.DataFrame:
+    """Return the quotes whose implied volatility is believable, with their terms and forwards."""
+    panel = Panel(Panel(quotes).table.reset_index(drop=True), rate, dividend_yield)
+    table = _with_carry(panel)
+    if chosen is not None:
+        table = table.loc[
+            filter_quotes(panel.table, chosen, rate=rate, dividend_yield=dividend_yield).index
+        ]
+    table = _with_volatility(table, exercise)
+    table = table[table["market_vol"].between(*_BELIEVABLE)]
+    if table.empty:
+        raise DataError("No quote has an implied volatility. Check the spots, filter and rate.")
+    return table
+
+
+def market_of(quotes: pd.DataFrame, *, by_date: bool = True) -> dict[str, Any]:
+    """Return the `rate` and `dividend_yield` under which study quotes have their own forwards."""
+    rows = quotes.drop_duplicates(["quote_date", "years"])
+    curves = {
+        name: {
+            d: dict(zip(g["years"], g[name], strict=True)) for d, g in rows.groupby("quote_date")
+        }
+        for name in ("rate", "dividend_yield")
+    }
+    return curves if by_date else {name: next(iter(each.values())) for name, each in curves.items()}
+
+
+def _filters(chosen: Any) -> list[QuoteFilter]:
+    if not isinstance(chosen, str):
+        return [] if chosen is None else [chosen]
+    check_choice("quote_filter", chosen, ("auto",))
+    sound = filters.price(0.05) & filters.implied_vol(most=0.7) & filters.moneyness(0.85, 1.15)
+    return [filters.weekly() & filters.calls() & filters.days(5, 360) & sound]
+
+
+def _with_spots(table: pd.DataFrame, closes: pd.Series | None) -> pd.DataFrame:
+    """Keep the dates that have a close, which is also the spot of quotes that have none."""
+    dates, spot = Panel(table).dates("quote_date"), numbers(table, "underlying")
+    table = table.assign(quote_date=dates, expiry=Panel(table).dates("expiry"))
+    table.attrs = {}
+    if closes is None:
+        return table
+    known = dates.isin(closes.index)
+    if not known.any():
+        raise DataError(
+            f"No quote date has a close: the quotes run from {dates.min():%Y-%m-%d} to "
+            f"{dates.max():%Y-%m-%d}, and the prices from {closes.index[0]:%Y-%m-%d} to "
+            f"{closes.index[-1]:%Y-%m-%d}."
+        )
+    if len(gaps := dates[~known & (dates > closes.index[0]) & (dates < closes.index[-1])].unique()):
+        warn(
+            f"{len(gaps):,} quote dates have no close, the first {gaps.min():%Y-%m-%d}, and are "
+            "left out.",
+            DataWarning,
+        )
+    return table.assign(underlying=np.where(np.isnan(spot), closes.reindex(dates), spot))[known]
+
+
+def _with_terms(table: pd.DataFrame, carry: dict[str, Any], calendar: str) -> pd.DataFrame:
+    panel = Panel(table, **carry)
+    dates, expiry = panel.dates("quote_date"), panel.dates("expiry")
+    days = sessions(calendar, dates.min(), max(expiry.max(), dates.max()))
+    steps = days.searchsorted(expiry, side="right") - days.searchsorted(dates, side="right")
+    steps = (steps - (calendar != "daily") * settles_in_morning(table, expiry)) * (panel.years > 0)
+    return _with_carry(panel).assign(steps=steps)
+
+
+def _with_carry(panel: Panel) -> pd.DataFrame:
+    table, years = panel.table, np.where(panel.years > 0, panel.years, np.nan)
+    # Parity needs no spot, and then the discounted forward serves as one.
+    spot = numbers(table, "underlying")
+    spot = np.where(np.isnan(spot), panel.forward * panel.discount, spot)
+    rate = -np.log(panel.discount) / years
+    columns = {name: panel.dates(name) for name in _CONTRACT[:2]}
+    columns |= {n: table[n] for n in (*_CONTRACT[2:], "root", "bid", "ask") if n in table}
+    columns |= {
+        "mid": panel.mid,
+        "underlying": spot,
+        "forward": panel.forward,
+        "years": panel.years,
+    }
+    # Rounded, so that every strike of an expiry has the same yield to the last bit.
+    yields = np.round(rate - np.log(panel.forward / spot) / years, 12)
+    return pd.DataFrame(columns | {"rate": rate.round(12), "dividend_yield": yields}, table.index)
+
+
+def _with_volatility(table: pd.DataFrame, exercise: str) -> pd.DataFrame:
+    # Parity can imply any rate for an expiry that is days away.
+    carry = table[["rate", "dividend_yield"]].where(lambda rates: rates.abs() < _WILD_RATE)
+    terms = {name: table[name] for name in ("strike", "years", "type")} | dict(carry)
+    found = implied_volatility(table["mid"], spot=table["underlying"], **terms, exercise=exercise)
+    return table.assign(market_vol=found["implied_vol"].to_numpy())

@@ -1,0 +1,89 @@
+"""Finished tasks on disk, each under a digest of everything that it depends on."""
+
+import dataclasses
+import functools
+import hashlib
+import inspect
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesgarch._files import PathLike, cache_root, replacing
+from bayesgarch.errors import DataWarning, InputError, warn
+
+
+class Store:
+    """A folder of Parquet files. Damage to one only means that its task runs again."""
+
+    def __init__(self, cache: bool | PathLike) -> None:
+        self._folder: Path | None = None
+        if cache is not False and cache is not None:
+            self._folder = cache_root() / "studies" if cache is True else Path(cache).expanduser()
+            if self._folder.exists() and not self._folder.is_dir():
+                raise InputError(f"cache must be a folder, but {cache} is a file.")
+
+    def key(self, task: Any) -> str:
+        """Name a task by its data, its settings and the code of this package."""
+        digest = hashlib.sha256(_source_digest())
+        if self._folder is not None:
+            _feed(digest, task)
+        return digest.hexdigest()[:32]
+
+    def get(self, key: str) -> pd.DataFrame | None:
+        if self._folder is None:
+            return None
+        try:
+            return pd.read_parquet(self._folder / f"{key}.parquet")
+        except (OSError, ValueError):
+            return None
+
+    def put(self, key: str, table: pd.DataFrame) -> None:
+        if self._folder is None:
+            return
+        try:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            with replacing(self._folder / f"{key}.parquet") as draft:
+                table.to_parquet(draft)
+        except OSError as error:
+            warn(f"Results cannot be kept, so this study cannot resume: {error}", DataWarning)
+            self._folder = None
+
+
+@functools.cache
+def _source_digest() -> bytes:
+    sources = sorted(Path(__file__).parent.parent.rglob("*.py"))
+    return hashlib.sha256(b"".join(each.read_bytes() for each in sources)).digest()
+
+
+def _feed(digest: Any, value: Any) -> None:
+    digest.update(f"<{type(value).__name__}>".encode())
+    if isinstance(value, pd.DataFrame | pd.Series):
+        _feed(digest, list(value.columns) if value.ndim == 2 else value.attrs.get("units"))
+        digest.update(pd.util.hash_pandas_object(value).to_numpy().tobytes())
+    elif isinstance(value, np.ndarray):
+        _feed(digest, value.tolist())
+    elif isinstance(value, type):
+        digest.update(_definition(value).encode())
+    elif dataclasses.is_dataclass(value):
+        _feed(digest, [type(value), *(getattr(value, f.name) for f in dataclasses.fields(value))])
+    elif isinstance(value, Mapping):
+        _feed(digest, sorted(value.items(), key=lambda item: repr(item[0])))
+    elif isinstance(value, list | tuple | pd.Index):
+        digest.update(str(len(value)).encode())
+        for item in value:
+            _feed(digest, item)
+    else:
+        digest.update(repr(value).encode())
+
+
+def _definition(kind: type) -> str:
+    """Name a class. A user's own model counts with its methods, which may have been edited."""
+    if kind.__module__.startswith("bayesgarch."):
+        return kind.__qualname__
+    members = {k: v for k, v in vars(kind).items() if not k.startswith("_")}
+    codes = [each.__code__ if inspect.isfunction(each) else each for each in members.values()]
+    parts = [(c.co_code, c.co_consts, c.co_names) if inspect.iscode(c) else c for c in codes]
+    return f"{kind.__qualname__}{list(members)}{parts}"
