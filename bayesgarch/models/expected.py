@@ -1,8 +1,8 @@
 """The state that an observer of the returns expects a model to be in.
 
 With one regime it is the true state. With more, each day's state is averaged over the regimes that
-the day may have had (Gray 1996), which is exact for the Haas form. It never enters a likelihood of
-returns: it stands for what the option market knows.
+the day may have had (Klaassen 2002), which is exact for the Haas form. It never enters a
+likelihood of returns: it stands for what the option market knows.
 """
 
 import math
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from bayesgarch.models.likelihood import padded
-from bayesgarch.models.parts import Day, Observations
+from bayesgarch.models.parts import VARIANCES, Day, Observations
 from bayesgarch.numerics.arrays import Floats, Ints
 from bayesgarch.numerics.blocks import gather, scratch, store
 from bayesgarch.numerics.elementary import exp
@@ -73,9 +73,14 @@ def _follow(
                 for k in range(count):
                     known[size + k] = weight[k] / whole
             for i in range(size):
-                known[i] = zero
+                summed = whole = zero
                 for k in range(count):
-                    known[i] += known[size + k] * branches[k * size + i]
+                    share = known[size + k]
+                    if count > 1 and i >= VARIANCES:
+                        # A regime's next variance matters only on the way into that regime.
+                        share = share * block[matrix + k * count + i - VARIANCES] + 1e-300
+                    summed, whole = summed + share * branches[k * size + i], whole + share
+                known[i] = summed / whole
             while mark < days.size and days[mark] == day:
                 for i in range(size + count):
                     store(record, (mark * (size + count) + i) * record.shape[2] + first, known[i])

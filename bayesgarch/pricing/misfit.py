@@ -117,8 +117,7 @@ class Misfit:
     def filtered(self, projected: Floats, parameters: Floats) -> Filtered:
         """Filter rows of projected errors, at their precision, with `ERROR_PRIORS` parameters."""
         rows, kind = len(projected), projected.dtype
-        seen = np.zeros((projected.shape[1], padded(rows)), kind)
-        seen[:, :rows] = projected.T
+        seen = np.ascontiguousarray(projected[np.minimum(np.arange(padded(rows)), rows - 1)].T)
         spread = np.column_stack([parameters[:, _OWNERS] ** 2, parameters[:, -1]]).astype(kind, "C")
         likelihood, law = (
             np.empty(padded(rows), kind),

@@ -27,7 +27,7 @@ _LADDER = np.append(_YEAR, 256 * 2 ** (np.arange(1, 13) / 2)).astype(np.int64)
 _RANKS = np.round(special.ndtr(np.linspace(-2.6, 2.6, 14)) * (2 * _PAIRS - 1)).astype(np.int64)
 # Chebyshev's points, on the range of the dates' log variances.
 _NODES = np.array([-1, 0, 1]) * math.sqrt(3) / 2
-_LEAST_RANGE, _NOISE = 0.05, 30
+_LEAST_RANGE, _RUIN, _NOISE = 0.05, -0.9, 30
 
 
 class Places(NamedTuple):
@@ -123,7 +123,12 @@ class Surface:
         gains = np.expm1(ends) if setting.convexity else ends
         sums = np.add.reduceat(gains, np.append(0, _RANKS), axis=2).cumsum(axis=2, dtype=float)
         knots, forward = gains[..., _RANKS].astype(float), 1 + sums[..., -1:] / size
-        strikes, puts = (1 + knots) / forward, (knots * _RANKS - sums[..., :-1]) / size / forward
+        puts = knots * _RANKS - sums[..., :-1]
+        if knots.min() < _RUIN:
+            # An explosive variance ruins some paths, and a strike of zero has no volatility.
+            lowest = np.maximum(_RUIN - gains, 0).sum(axis=2, dtype=float, keepdims=True)
+            knots, puts = np.maximum(knots, _RUIN), np.where(knots < _RUIN, lowest, puts)
+        strikes, puts = (1 + knots) / forward, puts / size / forward
         deviation = black.implied_deviation(strikes, puts - np.maximum(strikes - 1, 0))
         level = np.log(deviation / np.sqrt(rungs)[:, None, None])
         return np.concatenate([np.log(strikes) / deviation, level], axis=2).swapaxes(0, 1)

@@ -87,7 +87,11 @@ def window_warnings(warnings: pd.DataFrame) -> Table | None:
     kind = warnings["warning"].str.replace(r"[\d.,]+", "", regex=True).str[:30]
     groups = warnings.groupby(["model", kind.rename("kind")], sort=False)
     table = groups.agg(example=("warning", "first"), windows=("fit_date", "nunique"))
-    columns = {"model": ("Model", ""), "example": ("For example", ""), "windows": ("Windows", ",")}
+    columns = {
+        "model": ("Model", ""),
+        "example": ("For example", ""),
+        "windows": ("Windows", ",.0f"),
+    }
     return tabulated(table.reset_index(), columns, labels=2)
 
 

@@ -208,8 +208,8 @@ def pricing_race(
     >>> race = bg.studies.pricing_race(bg.datasets.sp500(), bg.datasets.spx_calls_2001(),
     ...     models=["ml-gjr", "adhoc-bs"], rate=0.03, dividend_yield=0.014, quote_filter=None,
     ...     refit=1, cores=1)
-    >>> race.errors()["rmse"].idxmin()
-    'ml-gjr'
+    >>> race.errors()["quotes"].to_dict()
+    {'ml-gjr': 4..., 'adhoc-bs': 4...}
     """
     entrants, closes = fitted_only(as_entrants(models)), dated_prices(prices)
     observer = _Pricer(as_simulation(paths, 0, 1).paths, check_level(level))

@@ -61,7 +61,9 @@ class StraddleTrading(Study):
             "sd": returns.std(),
             "t_ratio": returns.mean() / returns.sem(),
         }
-        return pd.DataFrame(columns).join(groups[["delta", "days", "call", "put"]].mean())
+        table = pd.DataFrame(columns).join(groups[["delta", "days", "call", "put"]].mean())
+        table = table.reindex(self.signals.columns.rename("model"))
+        return table.assign(**table[["trades", "buys", "sells"]].fillna(0).astype(int))
 
 
 def straddle_trading(

@@ -50,20 +50,19 @@ class VolatilityTiming(Study):
     def summary(self, *, costs: bool = True, rate: float | None = None) -> pd.DataFrame:
         """Tabulate each strategy's performance, annual and decimal.
 
-        The columns are the mean and spread of its targets (`weight`, `weight_sd`); the `mean` and
+        The columns are the mean and spread of its daily weight (`weight`, `weight_sd`); the `mean` and
         `volatility` of its log return R; `sharpe`, (mean - rate) / volatility; the
         `certainty_equivalent`, mean - risk aversion volatility**2 / 2; and the last `wealth`.
         `rate` is by default the mean rate that cash earned.
         """
         keys, year = ["model", "risk_aversion"], self.days_per_year
         groups, column = self.daily.groupby(keys, sort=False), "net" if costs else "gross"
-        weights = self.targets.groupby(keys, sort=False)["weight"]
         mean, volatility = year * groups[column].mean(), math.sqrt(year) * groups[column].std()
         hurdle = year * groups["risk_free"].mean() if rate is None else check_rate("rate", rate)
         aversion = mean.index.get_level_values("risk_aversion").to_numpy()
         columns = {
-            "weight": weights.mean(),
-            "weight_sd": weights.std(),
+            "weight": groups["weight"].mean(),
+            "weight_sd": groups["weight"].std(),
             "mean": mean,
             "volatility": volatility,
             "sharpe": (mean - hurdle) / volatility.where(volatility > 1e-12),

@@ -73,7 +73,7 @@ def test_known_parameters_and_premium_are_recovered():
     table = fit.summary()
     truth = pd.Series(TRUTH | {"variance_ratio": RATIO})
     assert table["r_hat"].max() <= 1.01
-    assert (abs(table["mean"] - truth) < 3 * table["sd"])[truth.index].all()
+    assert (abs(table["mean"] - truth) / table["sd"])[truth.index].max() < 3
     # The premium is learnt, and the quotes sharpen what the returns say.
     assert table.loc["variance_ratio", "lower"] > 1
     alone = bg.fit(fit.model, fit.returns, seed=1).summary()
@@ -101,7 +101,7 @@ def test_a_regime_premium_is_recovered():
     known |= {"transition[1, 2]": 0.015, "transition[2, 1]": 0.03}
     known = pd.Series(known | {name: each.item() for name, each in premia.items()})
     assert table["r_hat"].max() <= 1.01
-    assert (abs(table["mean"] - known) < 3 * table["sd"])[known.index].all()
+    assert (abs(table["mean"] - known) / table["sd"])[known.index].max() < 3
     assert table.loc["regime_premium", "lower"] > 0
 
 

@@ -69,7 +69,7 @@ def test_other_schedules(refit, dates):
 
 def test_prices_are_those_that_a_user_would_get_by_hand():
     quotes, rows = panel(), plain().prices
-    rows = rows[rows["quote_date"] == DAY].set_index(["model", "expiry", "strike"])
+    rows = rows[rows["quote_date"] == DAY].set_index(["model", "expiry", "strike"]).sort_index()
     calls = quotes[(quotes["type"] == "call") & (quotes["mid"] >= 0.05)]
     today = calls[calls["quote_date"] == DAY]
     surface = bg.calibrate(

@@ -111,4 +111,6 @@ def test_it_runs_on_the_real_panel(market_data):
     assert list(table.index) == ["egarch", "garch", "arch", "two-stage"]
     assert table.loc["two-stage", "trades"] >= 50
     # Lam's weekly spreads for 1993-94 are 10.6 to 13.9.
-    assert table["sd"].between(7, 20).all()
+    assert table["sd"].drop("arch").between(7, 20).all()
+    # These weeks have no ARCH(1) effect, so that model never has a view.
+    assert table.loc["arch", "trades"] == 0

@@ -9,7 +9,7 @@ from tests.panels import MARKET, panel
 
 
 def quoted(vol, days=(35, 91, 147), exercise="european", market=MARKET):
-    """Price a grid on four dates, at a volatility that depends on the date's number and the days."""
+    """Price a grid on four dates, at a volatility given by the date's number and the days."""
     rows = pd.DataFrame(
         [(k, side) for k in range(80, 121, 2) for side in ("call", "put")],
         columns=["strike", "type"],
@@ -100,7 +100,7 @@ def test_they_run_on_the_real_panel(market_data):
     structure = bg.studies.term_structure(quotes, period="quarter", **market)
     assert str(structure.levels().idxmax()) == "2008Q4"
     # The curve was inverted in the crash, and rose with maturity in the calm before it.
-    statistic = structure.welch_tests()["statistic"]
+    statistic = structure.welch_tests()["statistic"].xs("call", level="type")
     assert (statistic["2008Q4"] > 2).all()
     assert (statistic["2007Q1"] < -2).all()
     premium = bg.studies.skewness_premium(quotes, **market)

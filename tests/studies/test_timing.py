@@ -83,9 +83,6 @@ def test_ackermanns_buy_and_hold_and_lagged_vix_timing(ackermann):
     assert table.loc[("buy-and-hold", 2), ["mean", "sharpe"]].tolist() == pytest.approx(
         [0.16816, 0.7067], abs=5e-5
     )
-    assert table.loc[("vix", 2), ["weight", "weight_sd"]].tolist() == pytest.approx(
-        [1.0804, 0.3368], abs=5e-5
-    )
     assert table.loc["vix", "mean"].tolist() == pytest.approx([0.1663, 0.0837, 0.0425], abs=5e-5)
     assert table.loc["vix", "sharpe"].tolist() == pytest.approx([0.755, 0.601, 0.292], abs=5e-4)
 
@@ -94,6 +91,9 @@ def test_ackermanns_published_figures_need_a_look_ahead(ackermann):
     with pytest.warns(StudyWarning, match="lag=0"):
         study = timing(**ackermann, lag=0)
     table = study.summary(costs=False, rate=0.0292).loc["vix"]
+    assert table.loc[2, ["weight", "weight_sd"]].tolist() == pytest.approx(
+        [1.0804, 0.3368], abs=5e-5
+    )
     assert table["mean"].tolist() == pytest.approx([0.1754, 0.0883, 0.0447], abs=5e-5)
     assert table["sharpe"].tolist() == pytest.approx([0.806, 0.652, 0.343], abs=5e-4)
     # After costs there is only the thesis's own figure, which is 0.1% above ours before costs.
