@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PYTEST_ARGS ?= -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test test-arviz lint bench calibration studies
+.PHONY: demo test test-arviz lint bench calibration studies notebooks docs
 
 demo: $(VENV)/.base
 	$(BIN)/bayesgarch demo
@@ -30,6 +30,15 @@ calibration: $(VENV)/.test
 
 studies: $(VENV)/.test
 	$(BIN)/pytest -m study -s --ignore tests/long/test_calibration.py tests
+
+# Run on copies, so that the files that they write stay out of the source.
+notebooks: $(VENV)/.notebooks
+	mkdir -p build/notebooks
+	cp notebooks/*.ipynb build/notebooks/
+	PATH="$(abspath $(BIN)):$$PATH" jupyter nbconvert --execute --to html build/notebooks/*.ipynb
+
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build --strict
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -50,8 +50,8 @@ class VolatilityTiming(Study):
     def summary(self, *, costs: bool = True, rate: float | None = None) -> pd.DataFrame:
         """Tabulate each strategy's performance, annual and decimal.
 
-        The columns are the mean and spread of its daily weight (`weight`, `weight_sd`); the `mean` and
-        `volatility` of its log return R; `sharpe`, (mean - rate) / volatility; the
+        The columns are the mean and spread of its daily weight (`weight`, `weight_sd`); the `mean`
+        and `volatility` of its log return; `sharpe`, (mean - rate) / volatility; the
         `certainty_equivalent`, mean - risk aversion volatility**2 / 2; and the last `wealth`.
         `rate` is by default the mean rate that cash earned.
         """

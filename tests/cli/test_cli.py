@@ -6,6 +6,7 @@ import pytest
 
 import bayesgarch as bg
 from bayesgarch.cli import main
+from tests.panels import panel
 
 
 @pytest.fixture
@@ -116,3 +117,23 @@ def test_help_does_not_load_the_numerics():
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
         == "set()\n"
     )
+
+
+def test_backtest_equals_the_library_and_names_wrong_flags(run, tmp_path):
+    closes = bg.datasets.sp500()["2014":"2016-03"]
+    closes.rename("close").to_csv("long.csv")
+    panel().to_csv("panel.csv", index=False)
+    (tmp_path / "rates.csv").write_text(
+        "DATE,DTB3\n" + "".join(f"{day:%Y-%m-%d},2\n" for day in closes.index)
+    )
+    line = "backtest long.csv panel.csv --model adhoc-bs --model ml-gjr --cores 1 --refit 4"
+    code, out, _ = run(f"{line} --rate rates.csv --csv race.csv --report race.html")
+    race = bg.studies.pricing_race(
+        closes, panel(), models=["adhoc-bs", "ml-gjr"], rate=0.02, refit=4, cores=1, cache=False
+    )
+    assert (code, f"{race.errors()['rmse'].iloc[1]:.4g}" in out) == (0, True)
+    assert pd.read_csv("race.csv")["price"].tolist() == pytest.approx(race.prices["price"].tolist())
+    assert "needs --rate" in run(line)[2]
+    assert "does not take --horizon" in run(f"{line} --rate 0.02 --horizon 5")[2]
+    assert "needs a quotes file" in run("backtest long.csv --study straddles --rate 0.02")[2]
+    assert "would replace" in run(f"{line} --rate 0.02 --csv panel.csv")[2]

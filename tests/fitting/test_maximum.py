@@ -130,6 +130,14 @@ def test_maxima_agree_with_arch(model, theirs):
     assert fit.standard_errors("robust")["mu"] == pytest.approx(expected, rel=0.2)
 
 
+def test_ackermanns_nagarch_as_recomputed():
+    returns = np.log(bg.datasets.sp500()).diff()["2010":"2014-07-31"]
+    fit = bg.fit_ml(bg.NAGARCH(mean="duan"), returns, rate=252 * 3.24e-6)
+    expected = {"lam": 0.0471, "omega": 3.70e-6, "alpha": 0.0749, "theta": 1.636, "beta": 0.6961}
+    assert fit.params == pytest.approx(expected, rel=2e-3)
+    assert fit.log_likelihood == pytest.approx(3848.02, abs=0.01)
+
+
 def test_robust_errors_agree_with_arch():
     r = benchmark_returns()
     result = arch_model(r, mean="AR", lags=1).fit(disp="off", backcast=r.var())

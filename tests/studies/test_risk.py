@@ -126,3 +126,15 @@ def test_bishoens_vix_backtest_as_recomputed(market_data):
     table = table[table["target"].dt.day_of_week == 2]
     hits = [int((table["outcome"] < -table[f"var_{p}"]).sum()) for p in (0.01, 0.05, 0.1)]
     assert (len(table), hits) == (519, [8, 32, 53])
+
+
+def test_bishoens_rolling_gjr(market_data):
+    prices = bg.read_prices(market_data / "sp500_daily.csv")
+    models = {"gjr": bg.studies.Entrant(bg.GJR(mean="constant"), "ml")}
+    result = backtest(prices, models=models, start="2003", end="2003", window=3500, horizon=5)
+    means = result.fits.groupby("parameter")["value"].mean()
+    print(means)
+    assert means[["beta", "alpha", "gamma"]].tolist() == pytest.approx(
+        [0.932, 0.0064, 0.101], abs=0.005
+    )
+    assert means["omega"] == pytest.approx(0.0113, rel=0.1)

@@ -1,0 +1,32 @@
+"""How a rolling study scales with its workers, and with its windows."""
+
+import time
+from collections.abc import Iterator
+
+import bayesgarch as bg
+from benchmarks.measure import Result, run_script
+
+_WINDOWS = """
+import bayesgarch as bg
+bg.studies.risk_backtest(bg.datasets.sp500(), models="gjr", start="{start}", horizon=20, refit=20,
+                         cores=1, cache=False)
+"""
+
+
+def _seconds(cores: int, start: str) -> float:
+    settings = {"models": ["gjr", "gjr-t"], "cores": cores, "cache": False, "progress": False}
+    began = time.perf_counter()
+    bg.studies.risk_backtest(bg.datasets.sp500(), start=start, **settings)
+    return time.perf_counter() - began
+
+
+def run() -> Iterator[Result]:
+    """Time a risk backtest in wall-clock seconds, counting the start of its workers."""
+    _seconds(1, "2018-12")
+    one, two = _seconds(1, "2014"), _seconds(2, "2014")
+    yield Result(
+        "A backtest on two workers, against one", f"{two:.0f} s against {one:.0f} s", one / two, 1.6
+    )
+    few, many = (run_script(_WINDOWS.format(start=year))[1] for year in ("2018", "2009"))
+    detail = f"{few:.0f} MB for 12 windows, {many:.0f} MB for 125"
+    yield Result("Memory for ten times the windows", detail, many / few, at_most=1.1)
