@@ -96,7 +96,8 @@ def sample_joint(
         fields = sampled_fields(target, run, settings)
         extras = np.moveaxis(run.draws.theta[..., model.layout.size :], 2, 0)
         fields["draws"] |= dict(zip(priors, extras.copy(), strict=True))
-        result = JointFit(**fields | {"prior": prior | priors}, quotes=quotes, _pool=pool)
+        fields["prior"] = prior | priors
+        result = JointFit(**fields, quotes=quotes, _pool=pool)
     return judged(result, settings, (*noted, *raised))
 
 

@@ -62,7 +62,7 @@ class JointTarget(Target):
         self.returns, self.priors, self._quoted = returns, priors, quoted
         self._own, self._premia = returns.space.dimension, len(premium_priors(returns.model))
         self._below, self._above = np.transpose(
-            [[d._cdf(end) for end in d._support()] for d in priors.values()]
+            [[d._cdf(np.array(end)) for end in d._support()] for d in priors.values()]
         )
         self.imitation: Imitation | None = None
 

@@ -60,7 +60,14 @@ def volatility(fit: Fit, *, level: float = 0.9) -> Figure:
 
 
 def regimes(fit: Fit, *, kind: str = "smoothed", level: float = 0.9) -> Figure:
-    """Plot the volatility above each regime's ``"smoothed"`` or ``"filtered"`` probability."""
+    """Plot the volatility above each regime's ``"smoothed"`` or ``"filtered"`` probability.
+
+    Examples
+    --------
+    >>> params = {"omega": [0.5, 4], "alpha": 0, "beta": 0, "transition": [[0.99, 0.01]] * 2}
+    >>> model = bg.MarkovSwitching(bg.GARCH(mean="zero"), regimes=2)
+    >>> bg.plots.regimes(bg.fix(model, params, prices=bg.datasets.sp500()[-250:])).savefig("s.png")
+    """
     probabilities = check_fit(fit).regime_probabilities(kind)
     figure, (top, bottom) = panels(2, height=2.5, sharex=True)
     _draw_volatility(top, fit, level)

@@ -53,7 +53,14 @@ def smiles(table: pd.DataFrame) -> Figure:
 
 
 def pricing_errors(table: pd.DataFrame) -> Figure:
-    """Plot model minus market against strike / forward, in price and in implied volatility."""
+    """Plot model minus market against strike / forward, in price and in implied volatility.
+
+    Examples
+    --------
+    >>> quotes = bg.datasets.spx_calls_2001()[:100]
+    >>> table = bg.price(bg.pricing.BlackScholes(0.2), quotes, rate=0.035)
+    >>> bg.plots.pricing_errors(table).savefig("errors.png")
+    """
     if "error" not in check_table(table):
         raise InputError("The table has no quotes: the options need bid and ask, or mid.")
     figure, axes = panels(1, 2, height=3.2)

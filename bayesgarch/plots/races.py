@@ -1,5 +1,7 @@
 """Pictures of a pricing race, and of any rolling study's fits."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -28,10 +30,14 @@ def error_boxes(race: PricingRace) -> Figure:
     figure, axes = panels(1, len(groups), height=1.1 + 0.32 * len(shades), left=1.3, gap=0.12)
     for ax, (days, rows) in zip(axes, groups, strict=True):
         errors = [rows.loc[rows["model"] == name, "error"] for name in shades]
-        style = {"widths": 0.6, "medianprops": {"color": "white"}, "showfliers": False}
+        style: dict[str, Any] = {
+            "widths": 0.6,
+            "medianprops": {"color": "white"},
+            "showfliers": False,
+        }
         drawn = ax.boxplot(
             errors, whis=(5, 95), orientation="horizontal", patch_artist=True, **style
-        )  # type: ignore[arg-type]
+        )
         for box, shade in zip(drawn["boxes"], shades.values(), strict=True):
             box.set(facecolor=shade, edgecolor=shade)
         ax.axvline(0, color=GREY, linewidth=0.8)

@@ -81,9 +81,13 @@ class JointFit(Fit):
 
 def restored(fields: dict[str, Any], description: dict[str, Any], groups: "Groups") -> Fit:
     """Rebuild a joint fit from the fields of a plain one, and the rest of its file."""
-    others = {k: v for k, v in fields["_requested"].items() if k not in ("quotes", "shocks")}
+    fields["_requested"] = {
+        name: each
+        for name, each in fields["_requested"].items()
+        if name not in ("quotes", "shocks")
+    }
     return JointFit(
-        **fields | {"_requested": others},
+        **fields,
         quotes=as_table(groups["quotes"], description["joint"]["columns"]),
         _pool=groups["shocks"]["shocks"].to_numpy() if "shocks" in groups else None,
     )

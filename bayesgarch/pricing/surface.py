@@ -6,6 +6,7 @@ function of the parameters that takes milliseconds, as a sampler needs.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -149,11 +150,10 @@ def _noise(model: Model, pool: Floats | None, seed: int, rungs: Ints) -> Noise:
     parts = [stratified_noise(model, stream(seed, _NOISE), _PAIRS, _YEAR, pool)]
     for days in np.diff(rungs[_YEAR.size - 1 :]).tolist():
         parts.append(draw_noise(model, stream(seed, _NOISE, days), _PAIRS, days, pool=pool))
-    joined = [
-        np.concatenate(each, axis=1)[:, : rungs[-1]] for each in list(zip(*parts, strict=True))[:3]
-    ]
-    first, second = fixed_halves(model, Noise(*joined, parts[0].pool))
-    both = (
-        np.concatenate(each, dtype=_PRECISION) for each in zip(first[:3], second[:3], strict=True)
-    )
-    return Noise(*both, first.pool)
+    whole = _joined(parts, lambda each: np.concatenate(each, axis=1)[:, : rungs[-1]])
+    return _joined(fixed_halves(model, whole), lambda each: np.concatenate(each, dtype=_PRECISION))
+
+
+def _joined(parts: list[Noise], join: Callable[[tuple[Floats, ...]], Floats]) -> Noise:
+    gaussian, uniform, second, pools = zip(*parts, strict=True)
+    return Noise(join(gaussian), join(uniform), join(second), pools[0])

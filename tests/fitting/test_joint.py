@@ -148,7 +148,7 @@ def test_the_models_own_price_has_the_premium_in_it():
     fit, _ = recovered()
     call = {"strike": [95, 100, 105], "type": "call", "steps": 40}
     table = bg.price(fit, call, spot=100, rate=0, predict="model", seed=1)
-    rows = np.arange(0, 2048, 16)
+    rows = np.arange(0, 3072, 24)
     exact = []
     for row in rows:
         params = {name: fit.draws[name].ravel()[row] for name in TRUTH}
