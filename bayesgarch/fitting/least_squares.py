@@ -1,5 +1,6 @@
 """Bounded least squares from several starts, for errors that may come from a simulation."""
 
+import itertools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -14,7 +15,8 @@ from bayesgarch.numerics.parallel import in_parallel
 #: quick estimate of them.
 Errors = Callable[[Floats, bool], Floats | None]
 
-_CANDIDATES_PER_START, _JITTER = 4, 0.7
+# Further starts lie near the first and far from it by turns, in units of `Space.size`.
+_CANDIDATES_PER_START, _REACHES = 4, (0.7, 2.5)
 # Every start is followed this far on quick estimates, and only the best to the end.
 _ROUGH_TOLERANCE, _ROUGH_STEPS = 1e-2, 25
 MOST_STEPS = 300
@@ -53,11 +55,10 @@ def solve(
     """Minimise the sum of squared errors. Below `floor`, its root counts as zero."""
     search = _Search(errors, space, cores, floor)
     points = [np.clip(space.start, space.lower, space.upper)]
-    points += [
-        _jittered(points[0], space, rng) for _ in range(_CANDIDATES_PER_START * (starts - 1))
-    ]
-    losses = np.array([search.loss(x) for x in points])
-    order = [i for i in [0, *1 + np.argsort(losses[1:])] if losses[i] < math.inf][:starts]
+    for reach in itertools.islice(itertools.cycle(_REACHES), starts - 1):
+        candidates = [_jittered(points[0], reach, space, rng) for _ in range(_CANDIDATES_PER_START)]
+        points.append(min(candidates, key=search.loss))
+    order = [i for i, x in enumerate(points) if search.loss(x) < math.inf]
     if not order:
         raise InputError("The model has no finite prices at any start. Give it other parameters.")
     rough = [search.descend(points[i], _ROUGH_TOLERANCE, _ROUGH_STEPS) for i in order]
@@ -135,9 +136,9 @@ class _Search:
         return np.zeros(here.size)
 
 
-def _jittered(x: Floats, space: Space, rng: np.random.Generator) -> Floats:
+def _jittered(x: Floats, reach: float, space: Space, rng: np.random.Generator) -> Floats:
     """Move at random, and fold back into the bounds."""
-    moved = x + _JITTER * space.size * rng.standard_normal(x.size)
+    moved = x + reach * space.size * rng.standard_normal(x.size)
     moved = np.where(moved < space.lower, (x + space.lower) / 2, moved)
     return np.where(moved > space.upper, (x + space.upper) / 2, moved)
 

@@ -159,7 +159,8 @@ def _named() -> dict[str, Any]:
     ways: dict[str, tuple[str, dict[str, Any]]] = {
         "": ("posterior", {}),
         "ml-": ("ml", {}),
-        "implied-": ("calibration", {}),
+        # As in Voormanns (2016), one search, from the estimates from returns.
+        "implied-": ("calibration", {"starts": 1}),
         "fhs-": ("calibration", {"shocks": "historical"}),
         "joint-": ("joint", {}),
     }

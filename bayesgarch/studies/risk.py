@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import special
 
 from bayesgarch._checks import check_choice, check_count, check_number
 from bayesgarch._files import PathLike
@@ -62,6 +62,8 @@ class RiskBacktest(Study):
         (`es_test`, after McNeil and Frey 2000); and the mean `var_loss` (pinball) and `es_loss`
         (Patton, Ziegel and Chen 2019), of which smaller is better.
         """
+        from scipy import stats
+
         rows = {}
         for name, table in self._shared().groupby("model", sort=False):
             for p in self.probabilities:
@@ -148,7 +150,9 @@ class _Forecaster:
         for p in self.probabilities:
             score = -special.ndtri(p)
             columns[f"var_{p}"] = score * columns["volatility"]
-            columns[f"es_{p}"] = stats.norm.pdf(score) / p * columns["volatility"]
+            columns[f"es_{p}"] = (
+                math.exp(-(score**2) / 2) / math.sqrt(2 * math.pi) / p * columns["volatility"]
+            )
         return pd.DataFrame(columns).rename_axis("date").reset_index()
 
 

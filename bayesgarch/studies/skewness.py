@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.interpolate import CubicSpline
 
 from bayesgarch._checks import check_number
 from bayesgarch.data.curves import CALENDAR_DAYS
@@ -84,6 +83,8 @@ def skewness_premium(
 
 def _value(side: pd.DataFrame, moneyness: Floats, sign: int, american: bool) -> Floats:
     """Price one side at multiples of the forward, in units of the discounted forward."""
+    from scipy.interpolate import CubicSpline
+
     terms = side.iloc[0]
     smile = CubicSpline(side["strike"] / terms["forward"], side["market_vol"], extrapolate=False)
     volatility = smile(moneyness)

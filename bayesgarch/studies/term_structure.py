@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, stats
 
 from bayesgarch._checks import check_choice, check_number
 from bayesgarch.data.curves import CALENDAR_DAYS
@@ -58,6 +57,8 @@ class TermStructure:
         and `p_value` is two-sided. Like the thesis, it treats quotes as independent, which they are
         far from being; so it overstates the evidence.
         """
+        from scipy import stats
+
         short, long = self._against_shortest()
         moments = [
             each[name].to_numpy() for each in (short, long) for name in ("mean", "sd", "quotes")
@@ -101,6 +102,8 @@ class TermStructure:
 
 
 def _weekly_rate(elasticity: float, short: float, long: float) -> float:
+    from scipy import optimize
+
     def gap(rho: float) -> float:
         return (
             short * np.expm1(long * np.log(rho)) / (long * np.expm1(short * np.log(rho)))

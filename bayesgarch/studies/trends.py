@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.polynomial import Polynomial
-from scipy import optimize
 
 from bayesgarch._checks import check_count
 from bayesgarch.errors import DataError
@@ -46,6 +45,8 @@ def harmonic_trend(values: Any) -> Trend:
     >>> {name: round(value, 4) for name, value in bg.studies.harmonic_trend(wave).params.items()}
     {'a': 0.16, 'b': 0.04, 'w': 0.6, 'p': -1.8}
     """
+    from scipy import optimize
+
     series, t = _periods(values, 5)
 
     def solved(w: float) -> tuple[Floats, Floats]:

@@ -10,7 +10,7 @@ import xarray as xr
 
 import bayesgarch as bg
 from bayesgarch.errors import FitFileError
-from tests.support import gjr_fit
+from tests.support import gjr_fit, quietly
 
 pytestmark = [pytest.mark.arviz, pytest.mark.filterwarnings("ignore:The spot, 100, is far")]
 CHAIN = {"strike": [95, 100, 105], "type": "put", "steps": 30}
@@ -58,6 +58,18 @@ def test_files_of_released_formats_open_whole(name, saved_fits):
     assert fit.summary()["mean"].to_dict() == pytest.approx(expected["means"])
     assert fit.volatility()["mean"].iloc[-1] == pytest.approx(expected["last_volatility"])
     assert (len(fit.returns), len(fit.warnings)) == (expected["returns"], expected["warnings"])
+
+
+@pytest.mark.parametrize("name", ["joint", "calibrated", "heston"])
+def test_released_files_of_fits_to_quotes_open_and_price(name, saved_fits):
+    expected = json.loads((saved_fits / "expected.json").read_text())[f"format1_{name}"]
+    fit = bg.load(saved_fits / f"format1_{name}.nc")
+    assert repr(fit.model) == expected["model"]
+    assert fit.summary()["mean"].to_dict() == pytest.approx(expected["means"])
+    assert len(fit.quotes if name == "joint" else fit.calibration.table) == expected["quotes"]
+    call = {"strike": 1150, "type": "call", "steps": 60}
+    price = quietly(bg.price, fit, call, rate=0.03, seed=1)["price"].item()
+    assert price == pytest.approx(expected["price"], abs=5 * expected["mcse"] + 1e-6)
 
 
 def test_a_failed_save_leaves_the_old_file_whole(saved, monkeypatch):

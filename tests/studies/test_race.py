@@ -209,7 +209,7 @@ def test_an_entrant_checks_its_settings():
         Entrant(bg.pricing.Heston, "joint")
 
 
-def test_2014_reproduces_the_recomputed_study(market_data):
+def test_2014_against_the_recomputed_study(market_data):
     prices = bg.read_prices(market_data / "sp500_daily.csv")
     quotes = bg.read_options(market_data / "spx_options_mid_2013_2015.csv.gz")
     result = bg.studies.pricing_race(
@@ -219,6 +219,7 @@ def test_2014_reproduces_the_recomputed_study(market_data):
         end="2014",
         rate=0.001,
         dividend_yield=0.02,
+        seed=1,
         cores=1,
         cache=False,
     )
