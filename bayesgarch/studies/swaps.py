@@ -1,5 +1,6 @@
 """Variance-swap strikes against the variance that followed (Lam 2004)."""
 
+import dataclasses
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -80,6 +81,8 @@ class _Striker:
         if not isinstance(fit, CalibratedFit | JointFit):
             limit = self.diffusion and type(fit.model) is GARCH
             how |= {"measure": "physical", "method": "diffusion" if limit else "auto"}
+            if limit:
+                fit = dataclasses.replace(fit, _history=fit._history.part(slice(-1)))
         elif isinstance(fit, MarketFit):
             quoted = fit.calibration.table.sort_values("years").drop_duplicates("years")
             carry = np.log(quoted["forward"] / quoted["underlying"]) / quoted["years"]
@@ -131,7 +134,8 @@ def variance_swaps(
     kind, strike_range, paths
         As for `bg.pricing.variance_swap`. The ad-hoc surface's default range is (0.7, 1.3).
     diffusion
-        Whether GARCH uses its continuous-time limit, as the thesis does, and not simulation.
+        Whether GARCH follows the thesis: its continuous-time limit, from the start day's own
+        variance. Otherwise it is simulated from the next day's.
     seed, executor, cores, cache, progress
         As for `pricing_race`.
 

@@ -118,10 +118,16 @@ def test_heston_nandi_and_its_kernel_are_recovered():
     assert kernel.variance_premium == pytest.approx(0.8, rel=1e-5)
     assert kernel.summary().equals(posterior.summary())
     assert bg.price(kernel, quotes, **MARKET)["error"].abs().max() < 1e-3
-    density = bg.pricing.state_price_density(kernel, steps=10, **MARKET, paths=2**15, seed=1)
-    ratio = density["kernel"].dropna()
-    # Paying for variance makes both tails dear.
-    assert ratio.iloc[0] > ratio.min() < ratio.iloc[-1]
+    priced, plain = (
+        bg.pricing.state_price_density(each, steps=10, **MARKET, paths=2**15, seed=1)[
+            "risk_neutral"
+        ]
+        for each in (kernel, posterior)
+    )
+    # Paying for variance makes both tails dearer, and the middle cheaper.
+    at = CLOSES.iloc[-1] * np.array([0.9, 1, 1.07])
+    low, middle, high = np.interp(at, priced.index, priced) / np.interp(at, plain.index, plain)
+    assert min(low, high) > 1 > middle
 
 
 def realized_garch(**changes):

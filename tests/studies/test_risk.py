@@ -133,7 +133,6 @@ def test_bishoens_rolling_gjr(market_data):
     models = {"gjr": bg.studies.Entrant(bg.GJR(mean="constant"), "ml")}
     result = backtest(prices, models=models, start="2003", end="2003", window=3500, horizon=5)
     means = result.fits.groupby("parameter")["value"].mean()
-    print(means)
     assert means[["beta", "alpha", "gamma"]].tolist() == pytest.approx(
         [0.932, 0.0064, 0.101], abs=0.005
     )
