@@ -133,7 +133,9 @@ def _closures(days: pd.DatetimeIndex) -> list[tuple[Bools, int]]:
     month, day = months.astype(int) % 12 + 1, (dates - months).astype(int) + 1
     # 1970 began on a Thursday.
     weekday, years = (dates.astype(int) + 3) % 7, np.unique(months.astype(int) // 12 + 1970)
-    good_fridays = np.array([easter(year) for year in years.tolist()], "M8[D]") - 2
+    good_fridays = np.array([easter(year) for year in years.tolist()], "M8[D]") - np.timedelta64(
+        2, "D"
+    )
     fixed = np.isin(month * 100 + day, [101, 1225])
     worldwide = fixed | np.isin(dates.astype(int), good_fridays.astype(int))
     week = (day - 1) // 7 + 1
