@@ -3,6 +3,7 @@ site_description: Bayesian volatility models and posterior-predictive option pri
 strict: true
 # The built manual can then be read straight from its folder.
 use_directory_urls: false
+exclude_docs: "*.py"
 validation:
   omitted_files: warn
   unrecognized_links: warn
@@ -22,7 +23,8 @@ plugins:
             # Parameters' types stand in the signatures, and several often share a description.
             docstring_options: {warn_unknown_params: false, warn_missing_types: false}
             docstring_section_style: list
-            filters: ["!^_"]
+            filters: ["!^_", "!^(reach|grid|feedback|separate|measure_shock)$"]
+            extensions: [docs/reference/docstrings.py]
             members_order: alphabetical
             separate_signature: true
             show_bases: false

@@ -2,6 +2,8 @@
 
 Bounds are inclusive, and either may be left out. A quote that lacks the tested value is dropped.
 
+Examples
+--------
 >>> from bayesgarch.data import filters
 >>> filters.calls() & filters.days(5, 360) & filters.price_bounds()
 <QuoteFilter: calls; days from 5 to 360; price bounds>

@@ -99,7 +99,7 @@ def swap_strikes(study: VarianceSwaps) -> Figure:
             ax.plot(rows["date"], np.sqrt(rows["strike"]), color=shades[name], lw=1.1, label=name)
         outcome = np.sqrt(table.groupby("date")["realized"].first())
         ax.plot(outcome, "o", color=_INK, ms=3.5, label="Realized")
-        ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        ax.yaxis.set_major_formatter(PercentFormatter(1))
         label(ax, f"Swaps of {months} month{'s' * (months > 1)}, by start", y="Volatility")
     date_axis(axes[-1], 9)
     legend(axes[0], columns=3)

@@ -65,7 +65,7 @@ def local_volatility(model: Any) -> Figure:
     filled = ax.contourf(spots, years, surface.volatility(spots, years), 20, cmap="viridis")
     ax.plot(*np.meshgrid(surface.spots, surface.years), "o", color="white", markersize=2.5)
     label(ax, "Local volatility", x="Price of the underlying", y="Years")
-    bar = figure.colorbar(filled, ax=ax, fraction=0.07, pad=0.02, format=PercentFormatter(1, 0))
+    bar = figure.colorbar(filled, ax=ax, fraction=0.07, pad=0.02, format=PercentFormatter(1, 1))
     bar.ax.tick_params(labelsize=8)
     return figure
 

@@ -82,7 +82,9 @@ def error_curves(race: PricingRace) -> Figure:
     by_week.set_ylim(bottom=0)
     by_week.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     in_vol.yaxis.set_major_formatter(PercentFormatter(1))
-    legend(by_week, "lower right", columns=2)
+    # Headroom for the legend.
+    by_week.set_ylim(top=by_week.get_ylim()[1] * (1 + 0.12 * -(-len(by_week.lines) // 3)))
+    legend(by_week, "upper center", columns=3)
     return figure
 
 

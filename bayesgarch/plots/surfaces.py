@@ -38,7 +38,7 @@ def term_structure(structure: TermStructure, *, type: str = "call") -> Figure:
     if len(levels) >= _LEAST_FOR_TRENDS:
         by_period.plot(starts, harmonic_trend(levels).fitted, color=ORANGE, label="Harmonic")
         by_period.plot(starts, polynomial_trend(levels).fitted, "--", color=GREY, label="Linear")
-    by_period.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    by_period.yaxis.set_major_formatter(PercentFormatter(1))
     date_axis(by_period)
     label(by_period, "Volatility at the money")
     legend(by_period)
@@ -53,7 +53,7 @@ def skewness_premium(table: pd.DataFrame) -> Figure:
     for x, shade in colours(table.columns.drop("expiry")).items():
         ax.plot(table[x].dropna(), color=shade, linewidth=0.8, label=f"{x:.0%} from the money")
         ax.axhline(x, color=shade, linewidth=0.8, linestyle=":")
-    ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
     date_axis(ax, 9)
     label(ax, "Skewness premium: call / put - 1")
     legend(ax, columns=2)

@@ -154,4 +154,4 @@ def _cell(value: Any, spec: str) -> str:
         return "\N{EN DASH}"
     if not spec or isinstance(value, str):
         return str(value)
-    return format(value, spec.replace("+", "+z") if "+" in spec else f"z{spec}")
+    return format(value, spec.replace("+", "+z") if "+" in spec else f"z{spec}").removesuffix(".")

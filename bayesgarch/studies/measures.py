@@ -27,10 +27,11 @@ def error_measures(table: pd.DataFrame, *, by: Any = None) -> pd.DataFrame:
         A row per group. In price units: `rmse`, `bias` (mean d), `mae`, `sae` (the spread of |d|),
         `min` and `max`. As fractions: `mme` (mean of -d / mid), `mape`, `relative_rmse` (of
         d / mid), `rmse_share` (RMSE / mean mid), `over` (the share with d > 0) and `coverage` (of
-        mids by `lower` and `upper`). In annual, decimal volatility: `vol_rmse`, and as a share of
-        the mean, `vol_rmse_share`. With bids and asks: `moe`, the mean distance outside them;
-        `moe_share`, the same per unit of mid; `within_spread`; and `spreads`, the mean of
-        |d| / (ask - bid) where that is defined. `log_likelihood` is -n (ln RMSE**2 + 1) / 2.
+        mids by `lower` and `upper`, if they differ). In annual, decimal volatility: `vol_rmse`, and
+        as a share of the mean, `vol_rmse_share`. With bids and asks: `moe`, the mean distance
+        outside them; `moe_share`, the same per unit of mid; `within_spread`; and `spreads`, the
+        mean of |d| / (ask - bid) where that is defined. `log_likelihood` is
+        -n (ln RMSE**2 + 1) / 2.
 
     Examples
     --------
@@ -63,7 +64,9 @@ def error_measures(table: pd.DataFrame, *, by: Any = None) -> pd.DataFrame:
             "rmse_share": rmse / mean["mid"],
             "vol_rmse": vol_rmse,
             "vol_rmse_share": vol_rmse / mean["market_vol"],
-            **mean[["over", "coverage", "moe", "moe_share", "within_spread", "spreads"]],
+            "over": mean["over"],
+            "coverage": mean["coverage"].where(mean["width"] > 0),
+            **mean[["moe", "moe_share", "within_spread", "spreads"]],
             "log_likelihood": -count * (np.log(mean["square"]) + 1) / 2,
         }
     return pd.DataFrame(measures).dropna(axis=1, how="all")
@@ -90,6 +93,7 @@ def _terms(table: pd.DataFrame) -> pd.DataFrame:
         "market_vol": market_vol,
         "over": error > 0,
         "coverage": np.where(np.isnan(lower + upper), np.nan, (lower <= mid) & (mid <= upper)),
+        "width": upper - lower,
         "moe": outside,
         "moe_share": outside / positive,
         "within_spread": np.where(np.isnan(outside), np.nan, outside == 0),
