@@ -58,10 +58,8 @@ def forecast(fit):
 def assert_martingale(fit, pool):
     """The paths' own mean, before the pricer's correction, is the forward."""
     theta, states = (np.tile(each, (64, 1)) for each in final_states(fit, 128))
-    setting, noise = (
-        observations(fit._history).setting,
-        draw_noise(fit.model, stream(1), len(theta), 10, pool=pool),
-    )
+    setting = observations(fit._history).setting
+    noise = draw_noise(fit.model, stream(1), len(theta), 10, pool=pool)
     pairs = [
         simulate(
             fit.model, theta, states, setting, noise, carry=np.full(10, 1e-3), mirrored=side

@@ -1,5 +1,6 @@
 """``bayesgarch backtest``."""
 
+import contextlib
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,7 +10,7 @@ import bayesgarch as bg
 from bayesgarch._checks import check_choice
 from bayesgarch.cli import flags
 from bayesgarch.cli.output import check_outputs, complain, say, show, write
-from bayesgarch.errors import InputError
+from bayesgarch.errors import DataError, InputError
 
 # Each study's function, the attribute that holds its rows, and the method that sums them up.
 _STUDIES = {
@@ -92,7 +93,7 @@ def backtest(
         dividend_yield=dividend_yield,
         horizon=horizon,
         probabilities=probability or None,
-        realized=realized and bg.data.read_realized(str(realized)),
+        realized=realized and _realized(realized),
         paths=paths,
         seed=seed,
         cores=cores,
@@ -108,8 +109,6 @@ def backtest(
     show(table[[name for name in _RACE_COLUMNS if name in table]] if kind == "race" else table)
     for failure in result.failures.itertuples():
         complain("Failed", f"{failure.model} on {failure.fit_date:%Y-%m-%d}: {failure.error}")
-    if len(result.warnings):
-        say(f"There were {len(result.warnings):,} warnings within windows; --report lists them.")
     write(result, getattr(result, rows), report, csv)
 
 
@@ -127,7 +126,16 @@ def _rate(text: str, reading: dict[str, Any]) -> Any:
             raise InputError(
                 f"--rate must be a number such as 0.02 or a file, not {text!r}."
             ) from None
-        return bg.data.read_rates(text, **reading)
+    with contextlib.suppress(DataError):
+        if (curve := bg.data.read_curve(text, **reading)).shape[1] > 1:
+            return curve
+    return bg.data.read_rates(text, **reading)
+
+
+def _realized(file: Path) -> Any:
+    series = bg.data.read_realized(str(file))
+    say("\n".join(series.attrs["notes"]))
+    return series
 
 
 def _protocol(window: int | None, refit: str | None, recipe: str | None) -> dict[str, Any]:

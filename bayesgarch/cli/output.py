@@ -31,7 +31,7 @@ def show(table: Any, *, index: bool = True) -> None:
     text = table.to_string(
         index=index, index_names=False, max_rows=40, float_format=_number, formatters=formats
     )
-    say(f"\n{text}\n")
+    say(f"\n{text if len(table) else 'There are no rows to show.'}\n")
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path]) -> None:

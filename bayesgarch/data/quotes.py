@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayesgarch.data.symbols import MORNING_ROOTS
+from bayesgarch.errors import DataWarning, warn
 from bayesgarch.numerics.arrays import Bools, Floats
 
 
@@ -27,6 +28,15 @@ def mids(options: pd.DataFrame) -> Floats:
     if "mid" in options:
         return numbers(options, "mid")
     return mid_of(numbers(options, "bid"), numbers(options, "ask"))
+
+
+def without_repeats(options: pd.DataFrame) -> pd.DataFrame:
+    """Drop rows that are repeated exactly, as overlapping downloads leave them."""
+    repeated = options.duplicated()
+    if not repeated.any():
+        return options
+    warn(f"{repeated.sum():,} quotes are exact repeats, and count once.", DataWarning)
+    return options[~repeated]
 
 
 def last_days(expiry: pd.DatetimeIndex) -> pd.DatetimeIndex:

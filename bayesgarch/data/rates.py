@@ -1,5 +1,6 @@
 """Reading interest rates and yield curves, and turning them into zero rates."""
 
+import itertools
 import re
 from collections.abc import Mapping, Sequence
 from numbers import Real
@@ -165,9 +166,11 @@ def on_day(name: str, value: Any, day: Any) -> Any:
     A dict, and a spot, must hold that very day. Rates in a Series, and par yields in a DataFrame,
     are the latest up to it.
     """
-    if isinstance(value, Mapping) and value and not isinstance(next(iter(value)), Real):
+    keys = list(itertools.islice(value.keys(), 1)) if isinstance(value, Mapping | pd.Series) else []
+    if keys and not isinstance(keys[0], Real):
+        series = value if isinstance(value, pd.Series) else pd.Series(dict(value), dtype=object)
         try:
-            value = pd.Series(list(value.values()), pd.DatetimeIndex(list(value)), dtype=object)
+            value = series.set_axis(pd.DatetimeIndex(series.index).tz_localize(None))
         except (TypeError, ValueError):
             return value
     if not isinstance(getattr(value, "index", None), pd.DatetimeIndex):

@@ -28,10 +28,8 @@ def likelihood_ratio_test(restricted: Fit, full: Fit) -> HypothesisTest:
             f"The likelihoods count {small.days:,} and {large.days:,} returns. Use the same mean "
             "in both, and restrict it with fixed=, such as fixed={'rho': 0}."
         )
-    df, statistic = (
-        large.parameters - small.parameters,
-        2 * (large.log_likelihood - small.log_likelihood),
-    )
+    df = large.parameters - small.parameters
+    statistic = 2 * (large.log_likelihood - small.log_likelihood)
     if df < 1:
         raise InputError("The restricted model, which comes first, must have fewer parameters.")
     if statistic < -1e-3:

@@ -213,10 +213,8 @@ def _solve(search: Search, starts: int | None, simulation: Simulation) -> Soluti
 
 def _record(search: Search, solution: Solution, simulation: Simulation) -> Calibration:
     """Price the quotes afresh, and report a doubtful ending."""
-    quotes, at_bounds = (
-        search.quotes,
-        tuple(np.array(search.space.names)[solution.on_bound].tolist()),
-    )
+    quotes = search.quotes
+    at_bounds = tuple(np.array(search.space.names)[solution.on_bound].tolist())
     if not solution.converged:
         warn(
             f"The calibration did not converge in {MOST_STEPS} steps. Pass the result back as the "

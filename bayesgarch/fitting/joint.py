@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesgarch.data.history import History
+from bayesgarch.data.quotes import without_repeats
 from bayesgarch.errors import DataError, InputError, noting_warnings
 from bayesgarch.fitting.joint_target import JointTarget
 from bayesgarch.fitting.quotes import Quotes, quote_dates
@@ -40,7 +41,7 @@ _EFFORT = Effort(islands=1, peaks=0, walkers=512, moves=5, rounds=2, components=
 
 def quote_table(history: History, quotes: Any, market: dict[str, Any], lags: int) -> pd.DataFrame:
     """Check a user's quotes, and return the usable ones as `JointFit.quotes`."""
-    options = as_options(quotes)
+    options = without_repeats(as_options(quotes))
     dates = quote_dates(options, None)
     if history.dates is None and dates.nunique() > 1:
         raise DataError("Quotes of several dates need dated returns, to carry the variance.")

@@ -153,10 +153,8 @@ def _estimates(objective: Objective, peak: Peak) -> tuple[Floats, list[Floats]]:
     standardised, daily = box.theta(points)[0], objective.daily(points[:-1])
     order = model.layout.permutation(model.relabelling(standardised[-1:]))[0]
     theta = model.layout.rescaled(standardised[:, order], objective.scale)
-    jacobian, scores = (
-        (theta[:size] - theta[size:-1]) / widths,
-        (daily[:size] - daily[size:]) / widths,
-    )
+    jacobian = (theta[:size] - theta[size:-1]) / widths
+    scores = (daily[:size] - daily[size:]) / widths
     outer = np.einsum("it,jt->ij", scores, scores)
     hessian = _across_kinks(objective, peak, np.diag(outer))
     inverse = _inverse(-hessian)

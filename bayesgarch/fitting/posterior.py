@@ -137,7 +137,9 @@ def fit(
 def _check_no_market(arguments: dict[str, Any]) -> None:
     for name, value in arguments.items():
         if not (value is None or (isinstance(value, str | int | float) and value in (0, "auto"))):
-            raise InputError(f"{name} applies only to a fit with quotes=. Pass it to bg.price.")
+            raise InputError(
+                f"{name} applies only to a fit with quotes=. The market belongs in bg.price."
+            )
 
 
 def default_lengths(model: Model, sampler: str) -> tuple[int, int]:

@@ -241,11 +241,9 @@ class DPRBidirectional(Model):
 
     @inline
     def next_regime(self, theta: Block, state: Block, regime: Real, chance: Real) -> Real:
-        p, variance, shock = (
-            self.equation.variance_parameters_in(theta, 0),
-            state[VARIANCES],
-            state[VARIANCES + 1],
-        )
+        p = self.equation.variance_parameters_in(theta, 0)
+        variance = state[VARIANCES]
+        shock = state[VARIANCES + 1]
         wanted = where(shock == shock, self.equation.advance(p, variance, shock, chance), variance)
         chosen = filled(regime, 0.0)
         for i in range(self.states - 1):
@@ -258,10 +256,8 @@ class DPRBidirectional(Model):
     def hamilton_start(self, theta: Floats, data: Observations) -> tuple[Floats, Floats]:
         count, columns = self.states, theta.T[..., None, None].astype(float)
         omega, alpha, _, beta, *_ = self.equation.variance_parameters_in(columns, 0)
-        now, edges = (
-            self.grid(columns, np.arange(count)[:, None]),
-            self.grid(columns, np.arange(count) + 0.5),
-        )
+        now = self.grid(columns, np.arange(count)[:, None])
+        edges = self.grid(columns, np.arange(count) + 0.5)
         thresholds = np.sqrt(np.maximum((edges - omega - beta * now) / (alpha * now + 1e-300), 0))
         memory = np.zeros((len(theta), 1 + 2 * count**2))
         memory[:, LAG] = data.returns[0] if data.returns.size else 0.0
@@ -296,10 +292,8 @@ class DPRBidirectional(Model):
             shock, variance = self.emit(theta, memory, k, value, setting)
             feedback = self.equation.feedback(p, shock / sqrt(variance))
             for i in range(count - 1):
-                gap, at = (
-                    (memory[1 + k * count + i] - feedback) * scale,
-                    1 + count * (count + k) + i,
-                )
+                gap = (memory[1 + k * count + i] - feedback) * scale
+                at = 1 + count * (count + k) + i
                 memory[at] = where(gap > 0.0, 0.0, filled(gap, 1.0))
                 if largest(where((gap > 0.0) & (gap < _FAR), 1.0, filled(gap, 0.0))):
                     memory[at] = where((gap > 0.0) & (gap < _FAR), erfc(gap), memory[at])

@@ -79,11 +79,9 @@ def _hamilton(
     count, days = model.histories, data.returns.size - model.lags
     block, memory = scratch(theta.shape[1], theta), scratch(first_memory.shape[1], theta)
     ahead, weight, exponent = scratch(count, theta), scratch(count, theta), scratch(count, theta)
-    constants, flow, held = (
-        scratch(model.constants_size, theta),
-        scratch(count, theta),
-        scratch(3, theta),
-    )
+    constants = scratch(model.constants_size, theta)
+    flow = scratch(count, theta)
+    held = scratch(3, theta)
     for first in range(0, theta.shape[0], LANES):
         gather(theta, first, block)
         gather(first_law, first, ahead)

@@ -178,10 +178,8 @@ def look_up(
             near = int(work[2, lane] + 0.5)
             near = 1 if near < 1 else near if near < _VOLATILITY_STEPS else _VOLATILITY_STEPS - 1
             gap = work[2, lane] - near
-            low, middle, high = (
-                table.ratios[law, near - 1],
-                table.ratios[law, near],
-                table.ratios[law, near + 1],
-            )
+            low = table.ratios[law, near - 1]
+            middle = table.ratios[law, near]
+            high = table.ratios[law, near + 1]
             work[2, lane] = middle + 0.5 * gap * (high - low + gap * (high - 2.0 * middle + low))
     return work[0], work[1], work[2]

@@ -113,10 +113,8 @@ class SWARCH(LevelModel):
         return self.regimes**3
 
     def hamilton_start(self, theta: Floats, data: Observations) -> tuple[Floats, Floats]:
-        law, memory = (
-            np.zeros((len(theta), self.histories)),
-            np.zeros((len(theta), 1 + 4 * self.regimes)),
-        )
+        law = np.zeros((len(theta), self.histories))
+        memory = np.zeros((len(theta), 1 + 4 * self.regimes))
         law[:, : self.regimes] = self.first_law(theta)
         memory[:, LAG] = data.returns[0] if data.returns.size else 0.0
         memory[:, 1 : 1 + self.regimes] = data.first_variance

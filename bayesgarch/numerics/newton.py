@@ -36,10 +36,8 @@ def maximise(
     """Climb from every row of `starts` at once, until less than `tolerance` is left to gain."""
     x, size = np.clip(starts, lower, upper), starts.shape[1]
     value, steps = function(x), np.full(x.shape, 1e-4)
-    best, identity = (
-        Peak(x[0], -np.inf, np.zeros((size, size)), np.zeros(size, bool), False),
-        np.eye(size),
-    )
+    best = Peak(x[0], -np.inf, np.zeros((size, size)), np.zeros(size, bool), False)
+    identity = np.eye(size)
     for turn in range(most_steps):
         slope, hessian = derivatives(function, x, steps, lower, upper)
         usable = np.asarray(np.isfinite(hessian).all(axis=(1, 2)))

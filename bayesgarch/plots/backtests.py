@@ -97,7 +97,7 @@ def swap_strikes(study: VarianceSwaps) -> Figure:
     for ax, (months, table) in zip(axes, groups, strict=True):
         for name, rows in table.groupby("model", sort=False):
             ax.plot(rows["date"], np.sqrt(rows["strike"]), color=shades[name], lw=1.1, label=name)
-        outcome = np.sqrt(table.groupby("date")["realized"].first())
+        outcome = np.sqrt(table.groupby("date")["outcome"].first())
         ax.plot(outcome, "o", color=_INK, ms=3.5, label="Realized")
         ax.yaxis.set_major_formatter(PercentFormatter(1))
         label(ax, f"Swaps of {months} month{'s' * (months > 1)}, by start", y="Volatility")

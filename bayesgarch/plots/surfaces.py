@@ -25,7 +25,9 @@ def term_structure(structure: TermStructure, *, type: str = "call") -> Figure:
     table = check_study(structure, TermStructure).buckets.reset_index()
     table = table[table["type"] == check_choice("type", type, list(table["type"].unique()))]
     figure, (smiles, by_period) = panels(1, 2, height=3.6)
-    relative = table.groupby(["moneyness", "maturity"], observed=True)["relative"].mean().unstack()
+    relative = (
+        table.groupby(["forward_ratio", "maturity"], observed=True)["relative"].mean().unstack()
+    )
     for days, shade in colours(relative.columns).items():
         smiles.plot(relative[days].to_numpy(), "o-", color=shade, ms=3, label=f"{days} days")
     names = [name.replace(" to ", "\N{EN DASH}") for name in relative.index]

@@ -88,10 +88,8 @@ def extended_paths(fit: "Fit", history: History) -> Ints | None:
     """Continue each draw's path through the days that `history` adds."""
     if fit._paths is None or len(history) == len(fit._history):
         return fit._paths
-    rng, packed = (
-        stream(fit._origin.seed, _UPDATING, len(history)),
-        fit._paths.reshape(len(fit._theta), -1),
-    )
+    rng = stream(fit._origin.seed, _UPDATING, len(history))
+    packed = fit._paths.reshape(len(fit._theta), -1)
     kept, pieces = max(1, len(fit._counted_days) - _REVISED_DAYS), []
     for first in range(0, len(packed), _ROWS_AT_ONCE):
         rows = slice(first, first + _ROWS_AT_ONCE)

@@ -102,10 +102,8 @@ class _HestonNandiLaw(Law):
             total = total[0] + b[0], total[1] + b[1]
             factor = reciprocal((1.0 - 2.0 * alpha * b[0], -2.0 * alpha * b[1]))
             after = times(product, factor)
-            was_below, is_below = (
-                where(product[1] < 0.0, 1.0, zero),
-                where(after[1] < 0.0, 1.0, zero),
-            )
+            was_below = where(product[1] < 0.0, 1.0, zero)
+            is_below = where(after[1] < 0.0, 1.0, zero)
             turns += where(after[0] < 0.0, is_below - was_below, 0.0)
             # Long before it underflows, the product has made the moment negligible.
             alive = maximum(after[0], -after[0]) + maximum(after[1], -after[1]) > 1e-100

@@ -175,10 +175,8 @@ def _signs(types: Any) -> Floats:
     names = np.atleast_1d(types.to_numpy(object, na_value="") if hasattr(types, "iloc") else types)
     if names.dtype == _WORDS.dtype and names.flags.c_contiguous:
         # Comparing bytes is several times as quick as comparing text.
-        (head, tail), (call, put) = (
-            names.view(np.uint64).reshape(-1, 2).T,
-            _WORDS.view((np.uint64, 2)),
-        )
+        (head, tail) = names.view(np.uint64).reshape(-1, 2).T
+        (call, put) = _WORDS.view((np.uint64, 2))
         calls = (head == call[0]) & (tail == call[1])
         if (calls | (head == put[0]) & (tail == put[1])).all():
             return 2.0 * calls - 1

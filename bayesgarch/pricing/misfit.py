@@ -59,9 +59,9 @@ def recent_volatility(history: History, days: Ints) -> Floats:
     return np.sqrt(np.maximum(smooth, 1e-4 * squares.mean()))[days]
 
 
-def shapes(steps: Ints, log_strike: Floats, volatility: Floats) -> Floats:
-    """Return the value of each shape at each option. All fade as the maturity grows."""
-    age = steps / _TYPICAL_STEPS
+def shapes(steps: Ints, log_strike: Floats, volatility: Floats, shortest: int = 1) -> Floats:
+    """Return each shape at each option. All fade as the maturity grows beyond the `shortest`."""
+    age = np.maximum(steps, shortest) / _TYPICAL_STEPS
     by_age = legendre.legvander(np.clip(np.log(age) / 1.8, -1.5, 1.2), 2) * age[:, None] ** -0.3
     side = np.tanh(log_strike / np.sqrt(steps) / volatility / 2)
     return np.column_stack([by_age[:, i] * side**j for i, j, _ in _SHAPES])
@@ -119,10 +119,8 @@ class Misfit:
         rows, kind = len(projected), projected.dtype
         seen = np.ascontiguousarray(projected[np.minimum(np.arange(padded(rows)), rows - 1)].T)
         spread = np.column_stack([parameters[:, _OWNERS] ** 2, parameters[:, -1]]).astype(kind, "C")
-        likelihood, law = (
-            np.empty(padded(rows), kind),
-            np.empty((rows, SHAPES * (SHAPES + 1)), kind),
-        )
+        likelihood = np.empty(padded(rows), kind)
+        law = np.empty((rows, SHAPES * (SHAPES + 1)), kind)
         _kalman(self._loadings.astype(kind), self._gaps, seen, spread, likelihood, law)
         likelihood = np.where(np.isfinite(likelihood), likelihood, -math.inf)[:rows].astype(float)
         return Filtered(likelihood, law[:, :SHAPES], law[:, SHAPES:].reshape(rows, SHAPES, SHAPES))

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import special
 
 from bayesgarch.data.history import History
-from bayesgarch.errors import InputError
+from bayesgarch.errors import InputError, PricingWarning, warn
 from bayesgarch.models.base import Model
 from bayesgarch.models.expected import expected_states
 from bayesgarch.models.parts import Observations, observations
@@ -16,7 +16,7 @@ from bayesgarch.pricing.contracts import Contracts, Valuation
 from bayesgarch.pricing.joint import JointFit, premium_priors
 from bayesgarch.pricing.surface import Surface, places_of, tilted
 
-_DRAWS = 64
+_DRAWS, _REACH = 64, 3
 # Greeks are differences over this many daily deviations times the root of the maturity.
 _BUMP = 0.25
 
@@ -47,7 +47,9 @@ class QuoteModel:
             steps, log_strike = np.append(steps, asked[0]), np.append(log_strike, asked[1])
         self._days, date = np.unique(day, return_inverse=True)
         places = places_of(date, steps, log_strike)
-        design = misfit.shapes(steps, log_strike, misfit.recent_volatility(history, day))
+        design = misfit.shapes(
+            steps, log_strike, misfit.recent_volatility(history, day), steps[:count].min()
+        )
         self.asked_shapes = design[count:]
         self.misfit = misfit.Misfit(
             self._days, date[:count], places.slice[:count], design[:count], weight
@@ -77,6 +79,7 @@ def predicted_valuation(fit: JointFit, contracts: Contracts, probabilities: Floa
 
     Each log volatility is taken as normal, with its posterior predictive mean and variance.
     """
+    _warn_if_beyond(fit.quotes["steps"], contracts.steps)
     history, size = fit._history, contracts.steps.size
     width = _BUMP * misfit.recent_volatility(history, np.array(-1)) * np.sqrt(contracts.steps)
     log_strike = np.log(contracts.moneyness) + width * np.array([[0], [-1], [1]])
@@ -110,6 +113,16 @@ def predicted_valuation(fit: JointFit, contracts: Contracts, probabilities: Floa
     thinning = means[:, :size].std(axis=0) / np.sqrt(len(means))
     mcse = black.vega(strike[0], deviation[0]) * deviation[0] * thinning
     return Valuation(value[0], mcse, quantiles, *_greeks(strike, deviation, width))
+
+
+def _warn_if_beyond(fitted: pd.Series, steps: Ints) -> None:
+    beyond = (steps < fitted.min() / _REACH) | (steps > fitted.max() * _REACH)
+    if beyond.any():
+        warn(
+            f"The fit saw quotes of {fitted.min()} to {fitted.max()} trading days. "
+            f"{beyond.sum():,} of the options lie far outside that, so their errors are a guess.",
+            PricingWarning,
+        )
 
 
 def _greeks(strike: Floats, deviation: Floats, width: Floats) -> tuple[Floats, Floats]:

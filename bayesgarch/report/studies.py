@@ -94,7 +94,7 @@ def _risk(backtest: RiskBacktest) -> Iterator[Section]:
     columns = _MODEL | {
         "probability": ("Tail", ".1%"),
         "hits": ("Hits", ",.0f"),
-        "rate": ("Rate", ".2%"),
+        "hit_rate": ("Rate", ".2%"),
         "kupiec": ("Right rate", ".3f"),
         "independence": ("Independent", ".3f"),
         "conditional": ("Both", ".3f"),

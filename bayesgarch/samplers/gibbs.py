@@ -132,11 +132,9 @@ class GibbsChain:
 
     def _draw_transition(self) -> bool:
         """Propose Dirichlet rows, and correct for the first regime's stationary law."""
-        space, path, regimes = (
-            self._target.space,
-            self._path.astype(int),
-            self._target.model.regimes,
-        )
+        space = self._target.space
+        path = self._path.astype(int)
+        regimes = self._target.model.regimes
         counts = np.bincount(path[:-1] * regimes + path[1:], minlength=regimes**2)
         rows = [factor for factor in space.factors if isinstance(factor.density, Dirichlet)]
         theta = self._theta.copy()

@@ -136,11 +136,9 @@ def _fit_gls(
             gls[i, j] = blocks.prior_precision[blocks.members[b, i]] if i == j else 0.0
         gls[size, i] = gls[i, i] * blocks.prior_mean[blocks.members[b, i]]
     for t in range(posterior.path.size):
-        k, mean, variance = (
-            np.int64(posterior.path[t]),
-            work.days[side, t, 1],
-            work.days[side, t, 2],
-        )
+        k = np.int64(posterior.path[t])
+        mean = work.days[side, t, 1]
+        variance = work.days[side, t, 2]
         response = data.returns[t + model.lags] - mean
         for i in range(size):
             column = posterior.chart.column[blocks.members[b, i]]

@@ -67,8 +67,12 @@ class Entrant:
         method = check_choice("For this model, method", self.method, ("auto", *methods))
         method = methods[0] if method == "auto" else method
         dates = _QUOTE_DATES[method]
-        if self.quote_dates is not None:
-            dates = check_count("quote_dates", self.quote_dates, min(dates, 1), 10_000 * dates)
+        if self.quote_dates and not dates:
+            raise InputError("quote_dates is for the methods 'calibration' and 'joint'.")
+        if self.quote_dates is not None and dates:
+            dates = check_count("quote_dates", self.quote_dates)
+        if not isinstance(self.settings, Mapping):
+            raise InputError(f"settings must be a dict of keywords, not {self.settings!r}.")
         taken = set(inspect.signature(_FITTERS[method]).parameters) | {"shocks"}
         for name in self.settings:
             check_choice(
@@ -101,7 +105,7 @@ class Entrant:
             settings.pop("shocks", None)
             return _FITTERS[self.method](self.model, **data, **settings)
         if quotes is None or quotes.empty:
-            raise DataError("There are no quotes up to this date.")
+            raise DataError("There are no quotes in the five weeks up to this date.")
         given = {} if self._of_market else data
         return _FITTERS[self.method](
             self.model, quotes=quotes, **given, **market_of(quotes), **settings
@@ -110,7 +114,7 @@ class Entrant:
 
 def as_entrants(models: Any) -> dict[str, Any]:
     """Name each of a user's models. A Series of volatilities, by date, stays as it is."""
-    if isinstance(models, str | Entrant | Model | MarketModel | type):
+    if isinstance(models, str | Entrant | Model | MarketModel | type | pd.Series):
         models = [models]
     if not isinstance(models, Mapping):
         listed = list(models) if isinstance(models, list | tuple) else []

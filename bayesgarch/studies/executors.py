@@ -31,7 +31,7 @@ def run_tasks(tasks: Iterable[Task], count: int, running: Running) -> list[pd.Da
     Tasks are drawn from `tasks` only as workers come free, so their data are never all in memory.
     """
     store, results = Store(running.cache), dict[int, pd.DataFrame | str]()
-    pending: dict[futures.Future[Any], tuple[int, str, Task, bool]] = {}
+    pending: dict[futures.Future[Any], tuple[int, str | None, Task, bool]] = {}
     bar = progress_bar(count, running.progress, "Fitting", "windows")
     with bar, _submitter(running, count) as (submit, workers):
 
@@ -49,7 +49,7 @@ def run_tasks(tasks: Iterable[Task], count: int, running: Running) -> list[pd.Da
                         store.put(key, results[number])
                     bar.update()
 
-        retries: list[tuple[int, str, Task]] = []
+        retries: list[tuple[int, str | None, Task]] = []
         try:
             for number, task in enumerate(tasks):
                 if (kept := store.get(key := store.key(task))) is not None:

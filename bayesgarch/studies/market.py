@@ -1,17 +1,18 @@
 """A study's data, checked once and reduced to plain tables that any worker can take."""
 
+from datetime import datetime
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesgarch._checks import check_choice
+from bayesgarch._checks import check_choice, check_count
 from bayesgarch.data import filters
 from bayesgarch.data.calendars import infer_calendar, sessions
 from bayesgarch.data.curves import as_curve
 from bayesgarch.data.filtering import QuoteFilter, filter_quotes
 from bayesgarch.data.panel import Panel
-from bayesgarch.data.quotes import numbers, settles_in_morning
+from bayesgarch.data.quotes import numbers, settles_in_morning, without_repeats
 from bayesgarch.data.rates import on_day
 from bayesgarch.data.series import as_series, place
 from bayesgarch.errors import DataError, DataWarning, InputError, warn
@@ -19,7 +20,7 @@ from bayesgarch.numerics.arrays import Floats
 from bayesgarch.pricing.implied import implied_volatility
 
 _CONTRACT = ["quote_date", "expiry", "type", "strike"]
-_BELIEVABLE, _WILD_RATE = (0.04, 0.9), 1.0
+_BELIEVABLE, _WILD_RATE, _FAR_SPOT = (0.04, 0.9), 1.0, 0.05
 
 
 def dated_prices(prices: Any) -> pd.Series:
@@ -43,6 +44,7 @@ def dated_series(name: str, values: Any) -> pd.Series:
 def span_of(start: Any, end: Any, days: pd.DatetimeIndex, what: str) -> pd.DatetimeIndex:
     """Return the days from `start` to `end`. A year or a month counts whole, as in pandas."""
     ends = [str(each) if isinstance(each, int) else each for each in (start, end)]
+    ends = [each.replace(tzinfo=None) if isinstance(each, datetime) else each for each in ends]
     try:
         within = days[days.slice_indexer(*ends)]
     except (KeyError, TypeError, ValueError):
@@ -57,13 +59,11 @@ def span_of(start: Any, end: Any, days: pd.DatetimeIndex, what: str) -> pd.Datet
 
 def daily_rates(rate: Any, days: pd.DatetimeIndex, years: float = 0.25) -> Floats:
     """Return the annual rate that was known on each day, for that maturity."""
-    if not isinstance(getattr(rate, "index", None), pd.DatetimeIndex):
-        return as_curve("rate", rate)(np.full(len(days), years))
     return np.array([as_curve("rate", on_day("rate", rate, d))(np.array(years)) for d in days])
 
 
 def study_quotes(
-    quotes: Any, closes: pd.Series | None, chosen: Any, market: dict[str, Any]
+    quotes: Any, closes: pd.Series, chosen: Any, market: dict[str, Any]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the quotes that pass a filter and have an implied volatility, and all that is listed.
 
@@ -74,15 +74,19 @@ def study_quotes(
         raise InputError(
             "A study needs rate=. Put-call parity would take it from the quotes that are scored."
         )
-    table = _with_spots(Panel(quotes).table.reset_index(drop=True), closes)
+    table = _with_spots(_panel(quotes), closes)
     carry = {name: market[name] for name in ("rate", "dividend_yield", "dividends")}
     kept = filter_quotes(table, *_filters(chosen), **carry)
     dropped = dict(kept.attrs["dropped"])
     if kept.empty:
-        raise DataError(f"No quote passes the filter; it dropped {dropped}. Pass quote_filter=.")
+        counts = "; ".join(f"{name}: {count:,}" for name, count in dropped.items() if count)
+        raise DataError(
+            f"No quote passes the filter, which dropped these. {counts}. To keep all, pass "
+            "quote_filter=None (--filter none)."
+        )
     calendar = market["calendar"]
     if calendar == "auto":
-        calendar = infer_calendar(None if closes is None else closes.index)
+        calendar = infer_calendar(closes.index)
     listed = table[table["quote_date"].isin(kept["quote_date"].unique())]
     keys = [name for name in ("quote_date", "expiry", "root", "am_settled") if name in listed]
     listed = _with_terms(listed.drop_duplicates(keys), carry, calendar)
@@ -91,7 +95,9 @@ def study_quotes(
     kept = kept[usable]
     if kept.empty:
         raise DataError("No quote has an implied volatility. Check the spots and the rate.")
-    kept = kept.sort_values(_CONTRACT, kind="stable", ignore_index=True)
+    kept = kept.sort_values(
+        [*_CONTRACT, *kept.columns.intersection(["root"])], kind="stable", ignore_index=True
+    )
     kept.attrs["dropped"] = dropped | {"no implied volatility": int((~usable).sum())}
     return kept, listed[listed["steps"] > 0].drop(columns=["mid", "bid", "ask"], errors="ignore")
 
@@ -108,13 +114,9 @@ def volatility_panel(
     quotes: Any, chosen: QuoteFilter | None, rate: Any, dividend_yield: Any, exercise: str
 ) -> pd.DataFrame:
     """Return the quotes whose implied volatility is believable, with their terms and forwards."""
-    panel = Panel(Panel(quotes).table.reset_index(drop=True), rate, dividend_yield)
-    table = _with_carry(panel)
-    if chosen is not None:
-        table = table.loc[
-            filter_quotes(panel.table, chosen, rate=rate, dividend_yield=dividend_yield).index
-        ]
-    table = _with_volatility(table, exercise)
+    panel = Panel(_panel(quotes), rate, dividend_yield)
+    kept = filter_quotes(panel.table, *_filters(chosen), rate=rate, dividend_yield=dividend_yield)
+    table = _with_volatility(_with_carry(panel).loc[kept.index], exercise)
     table = table[table["market_vol"].between(*_BELIEVABLE)]
     if table.empty:
         raise DataError("No quote has an implied volatility. Check the spots, filter and rate.")
@@ -133,6 +135,20 @@ def market_of(quotes: pd.DataFrame, *, by_date: bool = True) -> dict[str, Any]:
     return curves if by_date else {name: next(iter(each.values())) for name, each in curves.items()}
 
 
+def day_range(days: Any) -> tuple[int, int]:
+    """Check the least and the most calendar days to expiry."""
+    if not isinstance(days, tuple | list) or len(days) != 2:
+        raise InputError(f"days must be a pair such as (21, 70), not {days!r}.")
+    least = check_count("The least days", days[0])
+    return least, check_count("The most days", days[1], least)
+
+
+def _panel(quotes: Any) -> pd.DataFrame:
+    if isinstance(quotes, pd.DataFrame) and quotes.empty:
+        raise DataError("The table of options has no rows.")
+    return without_repeats(Panel(quotes).table).reset_index(drop=True)
+
+
 def _filters(chosen: Any) -> list[QuoteFilter]:
     if not isinstance(chosen, str):
         return [] if chosen is None else [chosen]
@@ -141,13 +157,11 @@ def _filters(chosen: Any) -> list[QuoteFilter]:
     return [filters.weekly() & filters.calls() & filters.days(5, 360) & sound]
 
 
-def _with_spots(table: pd.DataFrame, closes: pd.Series | None) -> pd.DataFrame:
+def _with_spots(table: pd.DataFrame, closes: pd.Series) -> pd.DataFrame:
     """Keep the dates that have a close, which is also the spot of quotes that have none."""
     dates, spot = Panel(table).dates("quote_date"), numbers(table, "underlying")
     table = table.assign(quote_date=dates, expiry=Panel(table).dates("expiry"))
     table.attrs = {}
-    if closes is None:
-        return table
     known = dates.isin(closes.index)
     if not known.any():
         raise DataError(
@@ -159,6 +173,13 @@ def _with_spots(table: pd.DataFrame, closes: pd.Series | None) -> pd.DataFrame:
         warn(
             f"{len(gaps):,} quote dates have no close, the first {gaps.min():%Y-%m-%d}, and are "
             "left out.",
+            DataWarning,
+        )
+    gap = np.abs(np.log(spot / closes.reindex(dates).to_numpy()))
+    if (gap > _FAR_SPOT).sum() > np.isfinite(gap).sum() / 2:
+        warn(
+            "Most of the quotes' spots are far from the closes. Are these options on that series, "
+            "and are its closes unadjusted?",
             DataWarning,
         )
     return table.assign(underlying=np.where(np.isnan(spot), closes.reindex(dates), spot))[known]

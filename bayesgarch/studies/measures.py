@@ -104,8 +104,13 @@ def _terms(table: pd.DataFrame) -> pd.DataFrame:
 
 def buckets(values: Any, edges: Sequence[float], name: str) -> pd.Series:
     """Cut values at rising edges. Each bucket holds its lower edge."""
-    cuts = np.asarray(edges, dtype=float)
-    if cuts.ndim != 1 or not cuts.size or not (np.diff(cuts) > 0).all():
+    cuts = np.asarray(edges)
+    if (
+        cuts.ndim != 1
+        or cuts.dtype.kind not in "iuf"
+        or not cuts.size
+        or not (np.diff(cuts) > 0).all()
+    ):
         raise InputError(f"The edges of {name} must be rising numbers, not {edges!r}.")
     inner = [f"{a:g} to {b:g}" for a, b in itertools.pairwise(cuts)]
     labels = [f"below {cuts[0]:g}", *inner, f"from {cuts[-1]:g}"]

@@ -57,7 +57,7 @@ class PricingRace(Study):
 
     def errors(
         self,
-        by: str | Sequence[str] = (),
+        by: str | Sequence[str] | None = None,
         *,
         moneyness: Sequence[float] = _MONEYNESS,
         maturity: Sequence[float] = _MATURITY,
@@ -74,7 +74,8 @@ class PricingRace(Study):
         """
         table = shared_dates(self.prices, "quote_date")
         names = [
-            check_choice("by", each, _GROUPS) for each in ([by] if isinstance(by, str) else by)
+            check_choice("by", each, _GROUPS)
+            for each in ([by] if isinstance(by, str) else by or ())
         ]
         models = table["model"].astype(pd.CategoricalDtype(table["model"].unique()))
         groups = [self._group(table, name, moneyness, maturity) for name in names]

@@ -27,14 +27,13 @@ from bayesgarch.studies.rolling import (
     Inputs,
     Study,
     described,
+    first_start,
     refit_dates,
     roll,
     schedule_of,
     shared_dates,
 )
 from bayesgarch.studies.volatility import known_volatility
-
-_LEAST_WINDOW = 250
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,7 +55,7 @@ class RiskBacktest(Study):
     def coverage(self) -> pd.DataFrame:
         """Test each model's VaR and ES, on the dates that all models share.
 
-        By `model` and `probability`: the `forecasts`, `hits` and their `rate`; the p-values of
+        By `model` and `probability`: the `forecasts`, `hits` and `hit_rate`; the p-values of
         `kupiec`, of `independence` and of both together (`conditional`); the mean loss over ES on
         the days of a hit (`es_ratio`, which should be one) and the p-value of a t-test of that
         (`es_test`, after McNeil and Frey 2000); and the mean `var_loss` (pinball) and `es_loss`
@@ -72,7 +71,7 @@ class RiskBacktest(Study):
                 rows[name, p] = {
                     "forecasts": hits.size,
                     "hits": int(hits.sum()),
-                    "rate": hits.mean(),
+                    "hit_rate": hits.mean(),
                     "kupiec": kupiec(hits, probability=p).p_value,
                     "independence": christoffersen(hits, kind="independence").p_value,
                     "conditional": christoffersen(hits, probability=p).p_value,
@@ -212,26 +211,18 @@ def risk_backtest(
     [63, 63]
     """
     sources, closes = as_entrants(models), dated_prices(prices)
-    horizon, paths = (
-        check_count("horizon", horizon, most=LONGEST_HORIZON),
-        check_count("paths", paths),
-    )
+    horizon = check_count("horizon", horizon, most=LONGEST_HORIZON)
+    paths = check_count("paths", paths)
     forecaster = _Forecaster(horizon, tuple(checked_probabilities(probabilities, paths)), paths)
     entrants = {name: each for name, each in sources.items() if isinstance(each, Entrant)}
     if market := [name for name, each in entrants.items() if each._of_market]:
         raise InputError(f"{market[0]} has no model of returns, so it cannot forecast them.")
     outcomes = _outcomes(closes, proxy, horizon, start, end, window)
-    origins, book = (
-        outcomes.index,
-        optional_quotes(quotes, closes, quote_filter, rate, dividend_yield),
-    )
-    known = closes.index if book is None else pd.DatetimeIndex(book["quote_date"].unique())
-    first = known[max(known.searchsorted(origins[0], side="right") - 1, 0)]
-    schedule = schedule_of(refit_dates(refit, known, first), origins, same_day=True)
-    inputs, running = (
-        Inputs(closes, window, realized, book),
-        Running(executor, cores, cache, progress),
-    )
+    origins = outcomes.index
+    book = optional_quotes(quotes, closes, quote_filter, rate, dividend_yield)
+    schedule = schedule_of(refit_dates(refit, closes.index, origins[0]), origins, same_day=True)
+    inputs = Inputs(closes, window, realized, book)
+    running = Running(executor, cores, cache, progress)
     rows, fields = roll(entrants, inputs, schedule, forecaster, seed, running)
     root = math.sqrt(check_number("days_per_year", days_per_year, positive=True))
     tables = [
@@ -259,14 +250,7 @@ def _outcomes(
 ) -> pd.DataFrame:
     """Return the target date, the return and the variance proxy that follow each origin."""
     returns = 100 * np.log(closes).diff().iloc[1:]
-    if start is None:
-        needed = _LEAST_WINDOW if window is None else check_count("window", window, 30)
-        if len(returns) <= needed:
-            raise DataError(
-                f"There are {len(returns):,} returns, and the first window takes {needed:,}. Pass "
-                "a smaller window, or a start."
-            )
-        start = returns.index[needed]
+    start = first_start(closes, window, 1) if start is None else start
     days = span_of(start, end, returns.index, "returns")
     days = days[: len(days) // horizon * horizon]
     if len(days) < 2 * horizon:

@@ -21,6 +21,7 @@ from bayesgarch.studies.market import dated_series
 
 #: Each fit date, and the days that its fit serves.
 Schedule = dict[pd.Timestamp, pd.DatetimeIndex]
+_LEAST_WINDOW, _SHORT_WINDOW, _STALE_QUOTES = 30, 250, pd.Timedelta(days=35)
 Result = TypeVar("Result")
 _PERIODS = {"weekly": "W-WED", "monthly": "WOM-3WED", "quarterly": "QS", "yearly": "YS"}
 
@@ -65,8 +66,9 @@ class Study:
 
     def __repr__(self) -> str:
         failed = f"; {len(self.failures)} windows failed" * (not self.failures.empty)
+        doubts = f"; {len(self.warnings):,} in .warnings" * (not self.warnings.empty)
         models, dates = self.settings["Models"], self.settings["Dates"]
-        return f"<{type(self).__name__} of {models}: {dates}{failed}>"
+        return f"<{type(self).__name__} of {models}: {dates}{failed}{doubts}>"
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,7 +138,7 @@ def refit_dates(refit: Any, known: pd.DatetimeIndex, first: pd.Timestamp) -> pd.
         wanted = pd.date_range(first - pd.Timedelta(days=370), known[-1], freq=_PERIODS[refit])
     else:
         try:
-            wanted = pd.DatetimeIndex(refit).sort_values()
+            wanted = pd.DatetimeIndex(refit).tz_localize(None).sort_values()
         except (TypeError, ValueError):
             raise InputError(
                 f"refit must be one of {', '.join(map(repr, _PERIODS))}, a number of dates, a "
@@ -146,6 +148,17 @@ def refit_dates(refit: Any, known: pd.DatetimeIndex, first: pd.Timestamp) -> pd.
     dates = known[np.unique(known.searchsorted(wanted[wanted <= known[-1]]))]
     earlier = dates[dates <= first][-1:]
     return (earlier if len(earlier) else pd.DatetimeIndex([first])).append(dates[dates > first])
+
+
+def first_start(closes: pd.Series, window: int | None, later: int) -> pd.Timestamp:
+    """Return the day that comes `later` closes after the first whole window."""
+    needed = _SHORT_WINDOW if window is None else check_count("window", window, _LEAST_WINDOW)
+    if len(closes) <= needed + later:
+        raise DataError(
+            f"There are {len(closes) - 1:,} returns, and the first window takes {needed:,}. Pass "
+            "a smaller window, or a start."
+        )
+    return closes.index[needed + later]
 
 
 def schedule_of(fit_dates: pd.DatetimeIndex, days: pd.DatetimeIndex, *, same_day: bool) -> Schedule:
@@ -164,6 +177,7 @@ def roll(
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     """Return the observer's rows, with `model`, `fit_date` and `date`, and a `Study`'s fields."""
     inputs, seed = _checked(entrants, inputs), resolve_seed(0 if seed is None else seed)
+    window = _window_sizes(entrants, inputs, schedule)
     keys = [(name, date) for name in entrants for date in schedule]
 
     def windows() -> Iterator[Window]:
@@ -185,7 +199,6 @@ def roll(
         if not tables:
             raise DataError(f"Every window failed. {first}")
         warn(f"{len(failures):,} of {len(keys):,} windows failed. {first}", StudyWarning)
-    window = "All so far" if inputs.window is None else f"The last {inputs.window:,}"
     fields = {
         "fits": pd.DataFrame(fits, columns=["model", "fit_date", "parameter", "value"]),
         "failures": pd.DataFrame(failures, columns=["model", "fit_date", "error"]),
@@ -220,7 +233,9 @@ def check_study(study: Any, kind: type[Result]) -> Result:
 def shared_dates(table: pd.DataFrame, column: str) -> pd.DataFrame:
     """Leave out the dates of any model's failed windows, as some dates are harder than others."""
     models = table.groupby(column)["model"].transform("nunique")
-    return table[models == models.max()]
+    if not (shared := models == table["model"].nunique()).any():
+        raise DataError("No date has results from every model. See the study's failures.")
+    return table[shared]
 
 
 def fitted_only(sources: dict[str, Any]) -> dict[str, Entrant]:
@@ -237,9 +252,30 @@ def _checked(entrants: Mapping[str, Entrant], inputs: Inputs) -> Inputs:
             raise InputError(f"{name} is fitted to options, so pass quotes=.")
         if entrant._needs_realized and inputs.realized is None:
             raise InputError(f"{name} needs realized=, the daily realized variances.")
-    window = None if inputs.window is None else check_count("window", inputs.window, 30)
+    window = None if inputs.window is None else check_count("window", inputs.window, _LEAST_WINDOW)
     realized = None if inputs.realized is None else dated_series("realized", inputs.realized)
+    if realized is not None:
+        ratio = realized.mean() / ((100 * np.log(inputs.prices).diff()) ** 2).mean()
+        if not 1 / 30 < ratio < 30:
+            raise DataError(
+                f"realized is {ratio:.2g} times the size of the squared returns. Give daily "
+                "variances in squared percent: those of decimal returns times 10,000."
+            )
     return inputs._replace(window=window, realized=realized)
+
+
+def _window_sizes(entrants: Mapping[str, Entrant], inputs: Inputs, schedule: Schedule) -> str:
+    """Say how many returns the fits get, and warn if the prices begin too late to fill a window."""
+    sizes = inputs.prices.index.get_indexer([min(schedule), max(schedule)])
+    least, most = np.minimum(sizes, sizes if inputs.window is None else inputs.window).tolist()
+    uses_returns = not all(each._of_market for each in entrants.values())
+    if uses_returns and inputs.window is not None and least < min(inputs.window, _SHORT_WINDOW):
+        warn(
+            f"The first fit has only {least} returns, not the window's {inputs.window:,}. Pass "
+            "earlier prices, or a later start.",
+            StudyWarning,
+        )
+    return f"{most:,}" if least == most else f"From {least:,} to {most:,}"
 
 
 def _window(
@@ -257,8 +293,9 @@ def _window(
     if quotes is not None and entrant.quote_dates:
         dates = quotes["quote_date"]
         # The first returns of a window only start the variance off.
-        earliest = prices.index[0] if entrant._of_market else prices.index[:30][-1]
+        earliest = prices.index[0] if entrant._of_market else prices.index[:_LEAST_WINDOW][-1]
         chosen = dates[dates.between(min(earliest, date), date)].unique()[-entrant.quote_dates :]
+        chosen = chosen if len(chosen) and date - chosen[-1] <= _STALE_QUOTES else []
         quotes = quotes[dates.isin(chosen)].reset_index(drop=True)
         quotes.attrs = {}
     if contracts is not None:

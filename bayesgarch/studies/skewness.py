@@ -11,7 +11,7 @@ from bayesgarch.data.filtering import QuoteFilter
 from bayesgarch.errors import DataError, InputError
 from bayesgarch.numerics.arrays import Floats
 from bayesgarch.pricing import black, whaley
-from bayesgarch.studies.market import volatility_panel
+from bayesgarch.studies.market import day_range, volatility_panel
 
 _LEAST_STRIKES = 5
 
@@ -59,15 +59,15 @@ def skewness_premium(
     if not x.size or x.min() < 0:
         raise InputError(f"distance must be zero or more, such as 0.04, not {distance!r}.")
     panel = volatility_panel(quotes, quote_filter, rate, dividend_yield, exercise)
-    panel = panel[(panel["years"] * CALENDAR_DAYS).round().between(*days)]
-    panel = panel.drop_duplicates(["quote_date", "expiry", "type", "strike"]).sort_values("strike")
+    panel = panel[(panel["years"] * CALENDAR_DAYS).round().between(*day_range(days))]
+    keys = ["quote_date", "expiry", "type", "strike"]
+    # Of two roots with one expiry, the same one serves throughout.
+    panel = panel.sort_values([*keys, *panel.columns.intersection(["root"])]).drop_duplicates(keys)
     rows: dict[pd.Timestamp, list[Any]] = {}
     for (date, expiry), chain in panel.groupby(["quote_date", "expiry"]):
-        calls, puts = (
-            (chain[chain["type"] == side] for side in ("call", "put"))
-            if date not in rows
-            else (chain[:0],) * 2
-        )
+        if date in rows:
+            continue
+        calls, puts = (chain[chain["type"] == side] for side in ("call", "put"))
         if min(len(calls), len(puts)) >= _LEAST_STRIKES:
             american = exercise == "american"
             ratio = _value(calls, 1 + x, 1, american) / _value(puts, 1 / (1 + x), -1, american)

@@ -3,8 +3,9 @@
 import dataclasses
 import functools
 import hashlib
-import inspect
+import os
 from collections.abc import Mapping
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -15,33 +16,46 @@ from bayesgarch._files import PathLike, cache_root, replacing
 from bayesgarch.errors import DataWarning, InputError, warn
 
 
+class _ForeignError(Exception):
+    """A task holds a class from outside the package."""
+
+
 class Store:
     """A folder of Parquet files. Damage to one only means that its task runs again."""
 
     def __init__(self, cache: bool | PathLike) -> None:
         self._folder: Path | None = None
+        if not isinstance(cache, bool | str | os.PathLike | None):
+            raise InputError(f"cache must be a folder, True or False, not {cache!r}.")
         if cache is not False and cache is not None:
             self._folder = cache_root() / "studies" if cache is True else Path(cache).expanduser()
             if self._folder.exists() and not self._folder.is_dir():
                 raise InputError(f"cache must be a folder, but {cache} is a file.")
 
-    def key(self, task: Any) -> str:
-        """Name a task by its data, its settings and the code of this package."""
-        digest = hashlib.sha256(_source_digest())
-        if self._folder is not None:
+    def key(self, task: Any) -> str | None:
+        """Name a task by its data, its settings and the code that it runs; None if not to be kept.
+
+        There is no telling whether a user's own class has changed, so its tasks are never kept.
+        """
+        if self._folder is None:
+            return None
+        digest = hashlib.sha256(_code_digest())
+        try:
             _feed(digest, task)
+        except _ForeignError:
+            return None
         return digest.hexdigest()[:32]
 
-    def get(self, key: str) -> pd.DataFrame | None:
-        if self._folder is None:
+    def get(self, key: str | None) -> pd.DataFrame | None:
+        if self._folder is None or key is None:
             return None
         try:
             return pd.read_parquet(self._folder / f"{key}.parquet")
         except (OSError, ValueError):
             return None
 
-    def put(self, key: str, table: pd.DataFrame) -> None:
-        if self._folder is None:
+    def put(self, key: str | None, table: pd.DataFrame) -> None:
+        if self._folder is None or key is None:
             return
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
@@ -53,9 +67,10 @@ class Store:
 
 
 @functools.cache
-def _source_digest() -> bytes:
-    sources = sorted(Path(__file__).parent.parent.rglob("*.py"))
-    return hashlib.sha256(b"".join(each.read_bytes() for each in sources)).digest()
+def _code_digest() -> bytes:
+    sources = [each.read_bytes() for each in sorted(Path(__file__).parent.parent.rglob("*.py"))]
+    versions = [metadata.version(name) for name in ("numba", "numpy", "pandas", "scipy")]
+    return hashlib.sha256(b"".join(sources) + repr(versions).encode()).digest()
 
 
 def _feed(digest: Any, value: Any) -> None:
@@ -66,7 +81,9 @@ def _feed(digest: Any, value: Any) -> None:
     elif isinstance(value, np.ndarray):
         _feed(digest, value.tolist())
     elif isinstance(value, type):
-        digest.update(_definition(value).encode())
+        if not value.__module__.startswith("bayesgarch."):
+            raise _ForeignError
+        digest.update(value.__qualname__.encode())
     elif dataclasses.is_dataclass(value):
         _feed(digest, [type(value), *(getattr(value, f.name) for f in dataclasses.fields(value))])
     elif isinstance(value, Mapping):
@@ -77,13 +94,3 @@ def _feed(digest: Any, value: Any) -> None:
             _feed(digest, item)
     else:
         digest.update(repr(value).encode())
-
-
-def _definition(kind: type) -> str:
-    """Name a class. A user's own model counts with its methods, which may have been edited."""
-    if kind.__module__.startswith("bayesgarch."):
-        return kind.__qualname__
-    members = {k: v for k, v in vars(kind).items() if not k.startswith("_")}
-    codes = [each.__code__ if inspect.isfunction(each) else each for each in members.values()]
-    parts = [(c.co_code, c.co_consts, c.co_names) if inspect.iscode(c) else c for c in codes]
-    return f"{kind.__qualname__}{list(members)}{parts}"

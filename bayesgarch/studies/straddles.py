@@ -19,13 +19,14 @@ from bayesgarch.models import ARCH, EGARCH, GARCH
 from bayesgarch.pricing import black
 from bayesgarch.studies.entrants import Entrant, as_entrants
 from bayesgarch.studies.executors import Running
-from bayesgarch.studies.market import dated_prices, span_of, study_quotes
+from bayesgarch.studies.market import dated_prices, day_range, span_of, study_quotes
 from bayesgarch.studies.rolling import Inputs, Study, described, fitted_only, roll
 from bayesgarch.studies.volatility import NextVolatility
 
 TWO_STAGE = "two-stage"
 _WEEKS, _LEAST_WEEKS = 52, 30
-_KEY = ["expiry", "strike"]
+# Contracts that settle at the open and at the close can share an expiry and a strike.
+_KEY = ["expiry", "strike", "root"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,10 +38,10 @@ class StraddleTrading(Study):
     signals
         By date and model: 1 if volatility is forecast to rise, -1 if to fall, and 0 if neither.
     trades
-        A row per `model` and `date`: the `expiry`, `strike`, `days` left, `delta`, `call` and `put`
-        at entry, the `exit_date` and `exit_value`, the `signal`, and the return on 100 invested
-        before costs (`gross`) and after (`net`). `marked` says that the strike was not quoted a
-        week later, so that its value comes from the implied volatilities of its neighbours.
+        A row per `model` and `date`: the `expiry`, `strike` and `root`; the `days` left, `delta`,
+        `call` and `put` at entry; the `exit_date` and `exit_value`; the `signal`; and the return on
+        100 invested before costs (`gross`) and after (`net`). `marked` says that a leg was not
+        quoted a week later, so that its value comes from its neighbours' implied volatilities.
     """
 
     signals: pd.DataFrame
@@ -127,6 +128,7 @@ def straddle_trading(
         "dividends": None,
         "calendar": calendar,
     }
+    days = day_range(days)
     chosen = filters.weekly(holiday="previous") & filters.days(1, days[1])
     straddles = _weekly_straddles(
         study_quotes(quotes, daily, chosen, market)[0], closes.index, days
@@ -138,6 +140,9 @@ def straddle_trading(
         straddles = straddles[straddles["delta"].abs() <= check_number("most_delta", most_delta)]
 
     entrants = fitted_only({name: each for name, each in sources.items() if each is not None})
+    for name, entrant in entrants.items():
+        if entrant.quote_dates or entrant._needs_realized:
+            raise InputError(f"{name} needs more than weekly returns, so it cannot give signals.")
     weeks = closes.index.get_indexer(dates)
     schedule = {closes.index[week - 1]: closes.index[week - 1 : week + 1] for week in weeks}
     running = Running(executor, cores, cache, progress)
@@ -201,6 +206,7 @@ def _weekly_straddles(
     book: pd.DataFrame, weeks: pd.DatetimeIndex, days: tuple[int, int]
 ) -> pd.DataFrame:
     """Choose each week's straddle from that day's quotes alone, and then see how it ended."""
+    book = book.assign(root=book["root"].fillna("") if "root" in book else "")
     by_date, rows = dict(list(book.groupby("quote_date"))), {}
     for date, after in itertools.pairwise(weeks):
         if date not in by_date or after not in by_date:
@@ -245,12 +251,10 @@ def _delta(pair: pd.Series) -> float:
 
 def _exit_value(quotes: pd.DataFrame, pair: pd.Series) -> tuple[float, bool]:
     """Value both legs. Leaving out a leg that is no longer quoted would hide the large moves."""
-    chain, strike, value, marked = (
-        quotes[quotes["expiry"] == pair["expiry"]],
-        pair["strike"],
-        0.0,
-        False,
-    )
+    chain = quotes[quotes["expiry"] == pair["expiry"]]
+    strike = pair["strike"]
+    value = 0.0
+    marked = False
     if chain.empty:
         return np.nan, True
     terms, forward = chain.iloc[0], chain["forward"].iloc[0]
@@ -259,8 +263,9 @@ def _exit_value(quotes: pd.DataFrame, pair: pd.Series) -> tuple[float, bool]:
     smile = smile if outside.empty else outside
     deviation = np.interp(strike, smile["strike"], smile["market_vol"]) * np.sqrt(terms["years"])
     time_value = forward * black.time_value(np.array(strike / forward), deviation)
+    same = chain[(chain["strike"] == strike) & (chain["root"] == pair["root"])]
     for side, sign in ("call", 1), ("put", -1):
-        quoted = chain.loc[(chain["type"] == side) & (chain["strike"] == strike), "mid"]
+        quoted = same.loc[same["type"] == side, "mid"]
         undiscounted = time_value + max(sign * (forward - strike), 0)
         value += (
             quoted.iloc[0]

@@ -28,6 +28,7 @@ from bayesgarch.studies.rolling import (
     Inputs,
     Study,
     described,
+    first_start,
     fitted_only,
     roll,
     schedule_of,
@@ -45,19 +46,19 @@ class VarianceSwaps(Study):
     ----------
     strikes
         A row per `model`, start `date` and `months`: the `expiry`, its `steps` (trading days), and
-        the annual, decimal `strike` and `realized` variance. That is NaN while a swap is running.
+        the `strike` and `outcome`, as annual, decimal variances. A running swap has no outcome.
     """
 
     strikes: pd.DataFrame
 
     def summary(self) -> pd.DataFrame:
-        """Tabulate strike - realized by `months` and `model`, over the swaps that have ended.
+        """Tabulate strike - outcome by `months` and `model`, over the swaps that have ended.
 
         The columns are their number (`swaps`), the mean error (`bias`), `rmse`, the sum of squared
         errors (`sse`), the share of strikes `above` the outcome, and the model's `rank` by RMSE.
         """
-        table = shared_dates(self.strikes, "date").dropna(subset="realized")
-        error = table["strike"] - table["realized"]
+        table = shared_dates(self.strikes, "date").dropna(subset="outcome")
+        error = table["strike"] - table["outcome"]
         terms = pd.DataFrame({"bias": error, "square": error**2, "above": error > 0})
         groups = terms.groupby([table["months"], table["model"]], sort=False)
         columns = {"swaps": groups.size(), "bias": groups["bias"].mean()}
@@ -125,8 +126,10 @@ def variance_swaps(
 
     Parameters
     ----------
-    prices, quotes, models, rate, dividend_yield, realized, quote_filter, window
+    prices, quotes, models, rate, dividend_yield, realized, window
         As for `pricing_race`. With quotes, only third Fridays that have some are used.
+    quote_filter
+        From `bg.data.filters`. By default every quote is used.
     start, end
         The first and last dates on which a swap may start. By default, after the first window.
     months
@@ -143,7 +146,7 @@ def variance_swaps(
     --------
     >>> study = bg.studies.variance_swaps(bg.datasets.sp500(), models="ml-garch", months=3,
     ...                                   start="2001-06", end="2001-07", cores=1)
-    >>> study.strikes["realized"].round(5).tolist()
+    >>> study.strikes["outcome"].round(5).tolist()
     [0.04093, 0.05225]
     """
     entrants, closes = fitted_only(as_entrants(models)), dated_prices(prices)
@@ -158,8 +161,7 @@ def variance_swaps(
     )
     book = optional_quotes(quotes, closes, quote_filter, rate, dividend_yield)
     known = closes.index if book is None else pd.DatetimeIndex(book["quote_date"].unique())
-    if start is None:
-        start = closes.index[min(check_count("window", window or 250), len(closes) - 1)]
+    start = first_start(closes, window, 0) if start is None and book is None else start
     # A Friday that is a holiday gives way to the day before.
     fridays = pd.date_range(closes.index[0], closes.index[-1], freq="WOM-3FRI")
     starts = closes.index[closes.index.searchsorted(fridays, side="right") - 1]
@@ -167,10 +169,8 @@ def variance_swaps(
         raise DataError("There are no prices, or no quotes, on any third Friday.")
     dates = span_of(start, end, starts, "third Fridays")
     contracts = _contracts(dates, sorted(set(lengths)), infer_calendar(closes.index))
-    inputs, running = (
-        Inputs(closes, window, realized, book, contracts),
-        Running(executor, cores, cache, progress),
-    )
+    inputs = Inputs(closes, window, realized, book, contracts)
+    running = Running(executor, cores, cache, progress)
     rows, fields = roll(
         entrants, inputs, schedule_of(dates, dates, same_day=True), striker, seed, running
     )
@@ -179,7 +179,7 @@ def variance_swaps(
         for first, last in zip(rows["date"], rows["expiry"], strict=True)
     ]
     strikes = rows[["model", "date", "months", "expiry", "steps", "strike"]].assign(
-        realized=outcomes
+        outcome=outcomes
     )
     return VarianceSwaps(**described(fields, entrants, dates, returns=kind), strikes=strikes)
 

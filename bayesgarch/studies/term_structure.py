@@ -24,11 +24,11 @@ class TermStructure:
     Attributes
     ----------
     buckets
-        By `period`, `type`, `maturity` and `moneyness`: the number of `quotes`, their mean `days`,
-        the `mean` and `sd` of their annual, decimal implied volatility, and that mean `relative` to
-        the one at the money, in the same period, type and maturity.
+        By `period`, `type`, `maturity` and `forward_ratio`: the number of `quotes`, their mean
+        `days`, the `mean` and `sd` of their annual, decimal implied volatility, and that mean
+        `relative` to the one at the money, in the same period, type and maturity.
     at_the_money
-        The same for the bucket that holds a moneyness of one, without that level.
+        The same for the bucket that holds a ratio of one, without that level.
     """
 
     buckets: pd.DataFrame
@@ -122,7 +122,7 @@ def term_structure(
     exercise: str = "european",
     quote_filter: QuoteFilter | None = None,
     period: str = "year",
-    moneyness: Sequence[float] = (0.75, 0.85, 0.95, 1.05, 1.15, 1.25),
+    forward_ratio: Sequence[float] = (0.75, 0.85, 0.95, 1.05, 1.15, 1.25),
     maturity: Sequence[float] = (21, 71, 121, 171, 221),
 ) -> TermStructure:
     """Average a panel's implied volatilities in buckets of moneyness and maturity.
@@ -139,7 +139,7 @@ def term_structure(
         From `bg.data.filters`. Volatilities outside 0.04 to 0.9 are always left out.
     period
         ``"year"``, ``"quarter"`` or ``"month"``.
-    moneyness, maturity
+    forward_ratio, maturity
         The lower edges of the buckets, in forward / strike and in calendar days. Quotes below the
         first are left out.
 
@@ -153,8 +153,8 @@ def term_structure(
     panel = volatility_panel(quotes, quote_filter, rate, dividend_yield, exercise)
     ratio, days = panel["forward"] / panel["strike"], (panel["years"] * CALENDAR_DAYS).round()
     keys = [panel["quote_date"].dt.to_period(frequency).rename("period"), panel["type"]]
-    keys += [buckets(days, maturity, "maturity"), buckets(ratio, moneyness, "moneyness")]
-    kept = (ratio >= moneyness[0]) & (days >= maturity[0])
+    keys += [buckets(days, maturity, "maturity"), buckets(ratio, forward_ratio, "forward_ratio")]
+    kept = (ratio >= forward_ratio[0]) & (days >= maturity[0])
     groups = panel.assign(days=days)[kept].groupby([key[kept] for key in keys], observed=True)
     table = groups.agg(
         quotes=("days", "size"),
@@ -162,11 +162,11 @@ def term_structure(
         mean=("market_vol", "mean"),
         sd=("market_vol", "std"),
     )
-    centre = buckets(pd.Series([1.0]), moneyness, "moneyness")[0]
-    atm = table[table.index.get_level_values("moneyness") == centre].droplevel("moneyness")
+    centre = buckets(pd.Series([1.0]), forward_ratio, "forward_ratio")[0]
+    atm = table[table.index.get_level_values("forward_ratio") == centre].droplevel("forward_ratio")
     if atm.empty:
         raise DataError(f"No quote is at the money with {maturity[0]:g} days or more left.")
     table["relative"] = (
-        table["mean"] / atm["mean"].reindex(table.index.droplevel("moneyness")).to_numpy()
+        table["mean"] / atm["mean"].reindex(table.index.droplevel("forward_ratio")).to_numpy()
     )
     return TermStructure(table, atm)

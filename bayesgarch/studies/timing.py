@@ -184,10 +184,8 @@ def volatility_timing(
         past_rate = float(daily_rates(rate, dates[:1])[0])
         entrants[_RISK_MODEL] = Entrant(NAGARCH(mean="duan"), "ml", settings={"rate": past_rate})
     book = optional_quotes(quotes, closes, quote_filter, rate, dividend_yield)
-    inputs, running = (
-        Inputs(closes, window, realized, book),
-        Running(executor, cores, cache, progress),
-    )
+    inputs = Inputs(closes, window, realized, book)
+    running = Running(executor, cores, cache, progress)
     schedule = schedule_of(dates, dates, same_day=True)
     rows, fields = roll(entrants, inputs, schedule, NextVolatility(year), seed, running)
     lam = _price_of_risk(price_of_risk, fields["fits"], dates)
@@ -199,6 +197,8 @@ def volatility_timing(
             volatility = _latest(rows[rows["model"] == name], "date", "volatility", dates)
         elif source is not None:
             volatility = known_volatility(name, source, dates)
+        if source is not None and (volatility * lam).isna().all():
+            continue
         for kappa in aversions:
             wanted = ((lam * math.sqrt(year) / volatility - 0.5) / kappa).clip(0, cap)
             # Until a first window succeeds, there is nothing to go on, and the money stays in cash.

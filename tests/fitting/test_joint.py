@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import bayesgarch as bg
-from bayesgarch.errors import DataError, InputError
+from bayesgarch.errors import DataError, InputError, PricingWarning
 from bayesgarch.fitting.joint_target import Imitation
 from tests.panels import MARKET, panel
 from tests.support import quietly
@@ -134,6 +134,14 @@ def test_predictions_match_the_days_quotes_and_widen_with_time():
         np.testing.assert_allclose(calls["price"] - puts["price"].to_numpy(), parity, atol=1e-9)
 
 
+def test_maturities_shorter_than_any_quoted_stay_tame_and_are_flagged():
+    with pytest.warns(PricingWarning, match="far outside"):
+        table = bg.price(
+            small_fit(), {"strike": 1980, "type": "call", "steps": [1, 2, 5, 10]}, rate=0
+        )
+    assert table["price"].is_monotonic_increasing
+
+
 def test_predicted_greeks_are_the_slopes_of_the_predicted_price():
     options = {"strike": [1850, 1930, 2000], "type": "call", "steps": 40}
     low, middle, high = (
@@ -187,10 +195,8 @@ def test_a_prior_can_name_the_premium_and_cores_change_nothing():
 
 def test_misuse_is_named():
     prices, quotes = bg.datasets.sp500()[:"2016-02-17"][-1001:], panel(last="2016-02-17")
-    given, call = (
-        {"prices": prices, "quotes": quotes, **MARKET},
-        {"strike": 1900, "type": "put", "steps": 9},
-    )
+    given = {"prices": prices, "quotes": quotes, **MARKET}
+    call = {"strike": 1900, "type": "put", "steps": 9}
     with pytest.raises(DataError, match="quotes on 2016-02-24, but the returns run"):
         bg.fit(bg.GJR(), **given | {"quotes": panel()})
     with pytest.raises(DataError, match="need dated returns"):

@@ -158,11 +158,9 @@ def test_path_dependent_maximum_beats_the_reference_point_and_is_in_order():
 
 def test_fixing_a_parameter_gives_the_nested_model_and_its_test(tmp_path):
     r = benchmark_returns()
-    garch, held, full = (
-        bg.fit_ml(bg.GARCH(), r),
-        bg.fit_ml(bg.GJR(), r, fixed={"gamma": 0}),
-        bg.fit_ml(bg.GJR(), r),
-    )
+    garch = bg.fit_ml(bg.GARCH(), r)
+    held = bg.fit_ml(bg.GJR(), r, fixed={"gamma": 0})
+    full = bg.fit_ml(bg.GJR(), r)
     assert held.aic == pytest.approx(garch.aic, abs=1e-6)
     test = likelihood_ratio_test(held, full)
     assert (test.df, test.statistic) == (

@@ -116,10 +116,8 @@ def test_reference_likelihood_of_the_long_series():
         bg.log_likelihood(TWO, TWO_REGIMES, benchmark_returns(), seed=seed) for seed in (1, 2)
     ]
     assert values == pytest.approx([-2834.47] * 2, abs=0.015)
-    theta, data = (
-        TWO.layout.checked_row(TWO_REGIMES)[None],
-        observations(as_history(benchmark_returns())),
-    )
+    theta = TWO.layout.checked_row(TWO_REGIMES)[None]
+    data = observations(as_history(benchmark_returns()))
     for precision in (np.float32, np.float64):
         assert TWO.fast_log_likelihood(theta.astype(precision), data)[0] == pytest.approx(
             -2834.47, abs=0.1

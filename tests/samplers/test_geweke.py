@@ -98,10 +98,8 @@ def largest_z(sampler, regimes, sweeps):
     found = []
     for _ in range(sweeps):
         returns = draw_returns(theta, path, rng)
-        target.data, start = (
-            target.data._replace(returns=returns),
-            target.space.coordinates(theta[None]),
-        )
+        target.data = target.data._replace(returns=returns)
+        start = target.space.coordinates(theta[None])
         if sampler == "gibbs":
             draws = gibbs.GibbsChain(target, blocks, start[0], rng, path).advance(2)
         elif sampler == "independence":

@@ -13,6 +13,7 @@ import bayesgarch as bg
 from bayesgarch.errors import DataWarning, InputError
 from bayesgarch.studies import executors, rolling
 from bayesgarch.studies.executors import Running, run_tasks
+from bayesgarch.studies.store import Store
 from tests.panels import MARKET, panel
 
 ROOT = Path(__file__).parents[2]
@@ -92,6 +93,15 @@ def test_only_what_changed_or_was_damaged_runs_again(serial, runs, tmp_path):
     assert rerun(quotes=quotes)[0] == 1
     assert rerun(models=["ml-gjr", "black-scholes"])[0] == 8
     assert rerun(models="ml-gjr", seed=5)[0] == rerun(models="ml-gjr", rate=0.021)[0] == 8
+
+
+def test_a_users_own_model_is_never_kept(tmp_path):
+    class Mine(bg.GARCH):
+        pass
+
+    store = Store(tmp_path)
+    assert store.key(bg.studies.Entrant(Mine())) is None
+    assert store.key(bg.studies.Entrant(bg.GARCH())) != store.key(bg.studies.Entrant(bg.GJR()))
 
 
 def test_a_cache_that_cannot_be_written_costs_only_the_resuming(serial, tmp_path):

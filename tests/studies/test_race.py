@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bayesgarch as bg
-from bayesgarch.errors import DataError, InputError, StudyWarning
+from bayesgarch.errors import DataError, DataWarning, InputError, StudyWarning
 from bayesgarch.studies import Entrant
 from tests.panels import MARKET, panel
 
@@ -121,6 +121,14 @@ def test_a_failed_window_is_reported_and_loses_nothing_else(tmp_path):
     assert "1 window failed" in (tmp_path / "race.html").read_text("utf-8")
 
 
+def test_repeated_quotes_and_the_wrong_underlying_are_noticed():
+    with pytest.warns(DataWarning, match="exact repeats"):
+        twice = race(quotes=pd.concat([panel(), panel()]))
+    pd.testing.assert_frame_equal(twice.prices, plain().prices)
+    with pytest.warns(DataWarning, match="far from the closes"):
+        race(3 * PRICES, models="black-scholes")
+
+
 def test_tables_add_up():
     result = plain()
     overall, cells = result.errors(), result.errors(["moneyness", "maturity"])
@@ -193,6 +201,8 @@ def test_names_in_the_report_stay_text(tmp_path):
         ({"prices": PRICES[:"2014"]}, DataError, "No quote date has a close"),
         ({"prices": PRICES.to_numpy()}, DataError, "dated prices"),
         ({"quote_filter": bg.data.filters.days(900)}, DataError, "No quote passes"),
+        ({"quotes": panel()[:0]}, DataError, "no rows"),
+        ({"cache": 1}, InputError, "must be a folder"),
         ({"executor": 4}, InputError, "pass cores="),
         ({"models": Entrant(bg.GJR(), settings={"chains": 0})}, DataError, "Every window failed"),
     ],

@@ -7,7 +7,7 @@ import statsmodels.api as sm
 from scipy import stats
 
 import bayesgarch as bg
-from bayesgarch.errors import DataError, InputError
+from bayesgarch.errors import DataError, InputError, StudyWarning
 from tests.panels import MARKET, panel
 
 PRICES = bg.datasets.sp500()
@@ -96,6 +96,10 @@ def test_bad_input_is_named():
         backtest(models="heston")
     with pytest.raises(InputError, match="pass quotes="):
         backtest(models="fhs-gjr")
+    with pytest.raises(DataError, match="squared percent"):
+        backtest(realized=PRICES.pct_change() ** 2)
+    with pytest.warns(StudyWarning, match="only 100 returns"):
+        backtest(PRICES["2018-04-27":])
     with pytest.raises(DataError, match="first window takes 1,000"):
         backtest(PRICES[-900:], start=None)
 
@@ -137,3 +141,9 @@ def test_bishoens_rolling_gjr(market_data):
         [0.932, 0.0064, 0.101], abs=0.005
     )
     assert means["omega"] == pytest.approx(0.0113, rel=0.1)
+
+
+def test_quotes_change_no_other_models_schedule_and_are_not_used_when_stale():
+    with pytest.warns(StudyWarning, match="no quotes in the five weeks"):
+        result = backtest(models={"gjr": "ml-gjr", "fhs": "fhs-gjr"}, quotes=panel(), **MARKET)
+    assert result.forecasts.equals(plain().forecasts.query("model == 'gjr'"))

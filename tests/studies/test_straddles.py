@@ -97,6 +97,15 @@ def test_the_delta_filter_the_summary_and_the_report(tmp_path):
     assert "t-ratio" in (tmp_path / "straddles.html").read_text("utf-8")
 
 
+def test_both_legs_and_the_exit_are_of_one_root():
+    monthly, weekly = panel().assign(root="SPX"), panel().assign(root="SPXW")
+    both = pd.concat([weekly.assign(mid=1.1 * weekly["mid"]), monthly]).sample(
+        frac=1, random_state=1
+    )
+    trades = trading(quotes=both, models="two-stage").trades
+    assert trades.equals(trading(quotes=monthly, models="two-stage").trades)
+
+
 def test_calls_alone_are_refused():
     with pytest.raises(DataError, match="a call and a put of one strike"):
         trading(quotes=panel().query("type == 'call'"))

@@ -34,7 +34,7 @@ def test_lams_eighteen_realised_variances_and_corrected_strikes():
     table = swaps(models={"garch": GARCH}, diffusion=True).strikes
     assert table["steps"].tolist()[:6] == [63, 127, 183, 59, 121, 183]
     # Within one unit of the last printed digit.
-    assert abs((1e5 * table["realized"]).round() - np.round(1e5 * np.ravel(REALIZED))).max() <= 1
+    assert abs((1e5 * table["outcome"]).round() - np.round(1e5 * np.ravel(REALIZED))).max() <= 1
     # The study estimates afresh. At the printed parameters, pricing/test_variance.py holds 1e-4.
     np.testing.assert_allclose(table["strike"], np.ravel(STRIKES), rtol=0.02)
 
@@ -56,6 +56,6 @@ def test_a_running_swap_has_a_strike_that_later_prices_do_not_change():
     whole, cut = (swaps(prices, models={"garch": GARCH}) for prices in (PRICES, PRICES[:"2001"]))
     assert whole.strikes["strike"].tolist() == cut.strikes["strike"].tolist()
     assert cut.summary()["swaps"].to_dict() == {(3, "garch"): 4, (6, "garch"): 1}
-    assert cut.strikes["realized"].dropna().tolist() == pytest.approx(
+    assert cut.strikes["outcome"].dropna().tolist() == pytest.approx(
         [0.04093, 0.03939, 0.05225, 0.05583, 0.03702], abs=1e-5
     )

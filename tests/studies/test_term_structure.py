@@ -34,7 +34,7 @@ def test_a_flat_smile_has_relative_volatilities_of_one_and_a_skew_does_not():
     # With no rate, parity finds the same forwards.
     skewed, implied = (bg.studies.term_structure(panel(), **m).buckets for m in (MARKET, {}))
     np.testing.assert_allclose(implied["mean"], skewed["mean"], atol=1e-5)
-    relative = skewed["relative"].groupby("moneyness").mean()
+    relative = skewed["relative"].groupby("forward_ratio").mean()
     assert relative["0.85 to 0.95"] < relative["0.95 to 1.05"] == 1 < relative["1.05 to 1.15"]
 
 

@@ -15,10 +15,8 @@ def timing(prices=PRICES, **settings):
 
 def test_the_account_by_hand():
     days = pd.to_datetime(["2024-01-03", "2024-01-04", "2024-01-10", "2024-01-11"])
-    prices, vol = (
-        pd.Series([100, 110, 99, 104.0], days),
-        pd.Series([0.1, 9, 0.4, 9], days).clip(upper=0.5),
-    )
+    prices = pd.Series([100, 110, 99, 104.0], days)
+    vol = pd.Series([0.1, 9, 0.4, 9], days).clip(upper=0.5)
     settings = {"price_of_risk": 0.035, "days_per_year": 100, "rate": 0.1, "weeks": 1}
     study = timing(prices, models={"v": vol}, start="2024", risk_aversion=2, **settings)
     rows, r = study.daily[study.daily["model"] == "v"], np.log([1.1, 0.9, 104 / 99])
