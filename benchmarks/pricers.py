@@ -160,7 +160,7 @@ def _calibration() -> list[Result]:
             american=False,
         )
     search = _search(start, None, book, "historical", Simulation(2**14, 0, 1))
-    halves = [noise.gaussian.transpose(1, 0, 2) for noise, _ in search._halves]  # type: ignore[union-attr]
+    halves = [noise.gaussian.transpose(1, 0, 2) for noise in search._halves]  # type: ignore[union-attr]
     shocks = np.hstack([half.reshape(len(half), -1) for half in halves])
     loss = _numpy_loss(start, book.days[0], shocks)
     _, omega, alpha, gamma, beta = start.params.values()

@@ -19,6 +19,7 @@ from bayesgarch.numerics.lanes import LANES, absolute, largest, maximum, minimum
 
 _ROOT_HALF, _ROOT_TWO_PI = math.sqrt(0.5), math.sqrt(2 * math.pi)
 _PIVOT = 3.75
+_ABOVE, _BELOW = (0.010328, 0.802853, 2.515517), (0.001308, 0.189269, 1.432788, 1.0)
 
 
 def _flattened_erfcx(t: Real) -> Real:
@@ -65,6 +66,23 @@ def _erfcx(x: Real) -> Real:
     """Return exp(x**2) erfc(x), for x >= 0."""
     inverse = 1.0 / (x + _PIVOT)
     return inverse * polynomial((x - _PIVOT) * inverse, _ERFCX)
+
+
+@kernel
+def normal_scores(shares: Floats) -> None:
+    """Overwrite whole vectors of probabilities with their normal quantiles.
+
+    Two of Halley's steps polish formula 26.2.23 of Abramowitz and Stegun (1964).
+    """
+    for i in range(0, shares.size, LANES):
+        share = load(shares, i)
+        tail = minimum(share, 1.0 - share)
+        t = sqrt(-2.0 * log(tail))
+        x = t - polynomial(t, _ABOVE) / polynomial(t, _BELOW)
+        for _ in range(2):
+            step = _ROOT_TWO_PI * (0.5 * _erfcx(x * _ROOT_HALF) - tail * exp(0.5 * x * x))
+            x += step / (1.0 - 0.5 * x * step)
+        store(shares, i, where(share < 0.5, -x, x))
 
 
 @inline

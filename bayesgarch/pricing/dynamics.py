@@ -1,6 +1,6 @@
 """What a fit says about the days after its last: its draws, their states and their shocks."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from bayesgarch.errors import InputError
 from bayesgarch.models import HestonNandi
 from bayesgarch.models.base import Model
 from bayesgarch.models.parts import VARIANCES, Observations, Setting, observations
-from bayesgarch.numerics.arrays import Floats
+from bayesgarch.numerics.arrays import Floats, Ints
 from bayesgarch.posterior.days import SHOCKS, final_states, shock_pool
 from bayesgarch.posterior.fit import Fit
 from bayesgarch.posterior.regimes import spaced
@@ -45,11 +45,11 @@ class Dynamics(NamedTuple):
         normal = self.pool is None and self.model.equation.dist == "normal"
         return normal and self.setting.convexity > 0 and self.premia is None
 
-    def measured(self, rows: Any, *, physical: bool = False) -> tuple[Floats, Floats | None]:
+    def measured(self, rows: Ints, *, physical: bool = False) -> tuple[Floats, Floats | None]:
         """Return some rows of parameters, and any variance ratios, under P or Q."""
         if physical or self.premia is None:
-            return self.theta[rows], None
-        return self.premia[0][rows], self.premia[1][rows]
+            return self.theta.take(rows, axis=0), None
+        return self.premia[0].take(rows, axis=0), self.premia[1][rows]
 
     @property
     def affine(self) -> bool:

@@ -88,7 +88,7 @@ def _volatility_ratios(
     rng = stream(simulation.seed, SPREAD)
     noises = [walker.noise(rng, SPREAD_PAIRS) for _ in range(2)]
     pooled = walker.relatives(
-        np.resize(draws, 4 * SPREAD_PAIRS), walker.noise(rng, 4 * SPREAD_PAIRS)
+        np.resize(draws, 8 * SPREAD_PAIRS), walker.noise(rng, 8 * SPREAD_PAIRS)
     )
     reached = np.empty(strikes.size)
     for rows, (sample,) in zip(walker.rows, pooled, strict=True):

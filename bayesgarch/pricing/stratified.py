@@ -2,7 +2,8 @@
 
 The sums of the shocks over a few stretches of the horizon decide most of a payoff. Those sums are
 built by a Brownian bridge from randomly shifted Sobol points, and only the detail within each
-stretch is left to chance. Each path is still exactly Gaussian.
+stretch is left to chance. The size of that detail drives the variance, and can come from Sobol
+points too. Each path is still Gaussian.
 """
 
 import functools
@@ -13,11 +14,13 @@ from scipy import special
 from bayesgarch.models.base import Model
 from bayesgarch.models.paths import Noise, draw_noise
 from bayesgarch.numerics.arrays import Floats, Ints
-from bayesgarch.numerics.blocks import load, store
+from bayesgarch.numerics.blocks import load, scratch, store
 from bayesgarch.numerics.jit import kernel
-from bayesgarch.numerics.lanes import LANES
+from bayesgarch.numerics.lanes import LANES, filled, maximum, sqrt
+from bayesgarch.pricing.black import normal_scores
 
-_STRETCHES, _BITS = 12, 52
+_STRETCHES, _RUN, _BITS = 12, 2, 52
+_SCORES, _SCORE_STEP = np.linspace(-8.5, 8.5, 2049, retstep=True)
 
 
 def stretch_ends(expiries: Ints) -> Ints:
@@ -31,13 +34,26 @@ def stretch_ends(expiries: Ints) -> Ints:
 
 
 def stratified_noise(
-    model: Model, rng: np.random.Generator, paths: int, ends: Ints, pool: Floats | None = None
+    model: Model,
+    rng: np.random.Generator,
+    paths: int,
+    ends: Ints,
+    pool: Floats | None = None,
+    *,
+    sizes: bool = False,
 ) -> Noise:
-    """Return noise for `paths` paths, a power of two that fills whole vectors."""
-    noise = draw_noise(model, rng, paths, int(ends[-1]), pool=pool)
-    shift = rng.integers(2**_BITS, size=(len(ends), 1))
-    points = special.ndtri(((_sobol(len(ends), paths) ^ shift) + 0.5) * 2.0**-_BITS)
-    _impose_sums(noise.gaussian, ends, np.einsum("sd,dn->sn", _bridge(tuple(ends)), points))
+    """Return noise for `paths` paths, a power of two that fills whole vectors.
+
+    With `sizes`, the detail's sum of squares over each run of a few stretches is stratified too.
+    """
+    noise, count = draw_noise(model, rng, paths, int(ends[-1]), pool=pool), len(ends)
+    freedom = np.add.reduceat(np.diff(ends, prepend=0) - 1, np.arange(0, count, _RUN))
+    freedom = freedom if sizes else freedom[:0]
+    shift = rng.integers(2**_BITS, size=(count + freedom.size, 1))
+    points = ((_sobol(len(shift), paths) ^ shift) + 0.5) * 2.0**-_BITS
+    normal_scores(points)
+    sums = np.einsum("sd,dn->sn", _bridge(tuple(ends)), points[:count])
+    _impose(noise.gaussian, ends, sums, _lengths(freedom, points[count:]))
     return noise
 
 
@@ -82,17 +98,50 @@ def _bridge(ends: tuple[int, ...]) -> Floats:
     return np.diff(levels, axis=0, prepend=0)
 
 
+def _lengths(freedom: Ints, scores: Floats) -> Floats:
+    """Turn each row of normal scores into lengths of normal vectors, to about one part in 1e6."""
+    place = (scores - _SCORES[0]) / _SCORE_STEP
+    cell, lengths = place.astype(np.intp), np.empty(scores.shape)
+    for row, count in enumerate(freedom.tolist()):
+        values, slopes = _chi_table(count)
+        lengths[row] = values.take(cell[row]) + slopes.take(cell[row]) * (place[row] - cell[row])
+    return lengths
+
+
+@functools.lru_cache(maxsize=256)
+def _chi_table(freedom: int) -> tuple[Floats, Floats]:
+    half, tail = max(freedom, 1) / 2, special.ndtr(-np.abs(_SCORES))
+    halves = np.where(
+        _SCORES < 0, special.gammaincinv(half, tail), special.gammainccinv(half, tail)
+    )
+    values = np.sqrt(2 * halves) * (freedom > 0)
+    return values, np.diff(values)
+
+
 @kernel
-def _impose_sums(gaussian: Floats, ends: Ints, sums: Floats) -> None:
+def _impose(gaussian: Floats, ends: Ints, sums: Floats, lengths: Floats) -> None:
+    """Give each stretch its sum, and if there are `lengths`, each run's detail its length."""
     groups, days, _ = gaussian.shape
+    means = scratch(_RUN, gaussian)
     for group in range(groups):
-        start = group * days
-        for stretch in range(ends.size):
-            stop = group * days + ends[stretch]
-            lacking = load(sums, (stretch * groups + group) * LANES)
-            for day in range(start, stop):
-                lacking -= load(gaussian, day * LANES)
-            lacking /= stop - start
-            for day in range(start, stop):
-                store(gaussian, day * LANES, load(gaussian, day * LANES) + lacking)
-            start = stop
+        origin = group * days
+        for first in range(0, ends.size, _RUN):
+            last = first + _RUN if first + _RUN < ends.size else ends.size
+            squares = zero = filled(load(sums, 0), 0.0)
+            for stretch in range(first, last):
+                start, stop, total = ends[stretch - 1] if stretch else 0, ends[stretch], zero
+                for day in range(origin + start, origin + stop):
+                    value = load(gaussian, day * LANES)
+                    total, squares = total + value, squares + value * value
+                means[stretch - first] = total / (stop - start)
+                squares -= total * means[stretch - first]
+            factor = zero + 1.0
+            if lengths.size:
+                wanted = load(lengths, (first // _RUN * groups + group) * LANES)
+                factor = wanted / sqrt(maximum(squares, 1e-300))
+            for stretch in range(first, last):
+                start, stop = ends[stretch - 1] if stretch else 0, ends[stretch]
+                level = load(sums, (stretch * groups + group) * LANES) / (stop - start)
+                for day in range(origin + start, origin + stop):
+                    detail = load(gaussian, day * LANES) - means[stretch - first]
+                    store(gaussian, day * LANES, level + factor * detail)

@@ -13,6 +13,7 @@ from bayesgarch.models.paths import Noise, Paths, growth, risk_neutral_persisten
 from bayesgarch.numerics.arrays import Floats, Ints
 from bayesgarch.numerics.parallel import in_parallel
 from bayesgarch.numerics.random import stream
+from bayesgarch.posterior.regimes import spaced
 from bayesgarch.pricing.contracts import Contracts
 from bayesgarch.pricing.dynamics import Dynamics
 from bayesgarch.pricing.stratified import stratified_noise, stretch_ends
@@ -20,7 +21,7 @@ from bayesgarch.pricing.stratified import stratified_noise, stretch_ends
 #: The tasks that have a random stream of their own.
 BATCHES, SPREAD, TRAINING, PREMIUM = range(4)
 #: Results are compared across this many draws, each on two sets of this many antithetic pairs.
-SPREAD_DRAWS, SPREAD_PAIRS = 200, 256
+SPREAD_DRAWS, SPREAD_PAIRS = 200, 128
 # Independent batches give the simulation error. Their size is capped to bound memory.
 _LEAST_BATCHES, _MOST_SHOCKS = 32, 2**20
 
@@ -62,7 +63,9 @@ class Walker:
         return np.exp(-interest), np.exp(np.append(0, self.carry.cumsum())), paid
 
     def noise(self, rng: np.random.Generator, pairs: int) -> Noise:
-        return stratified_noise(self.dynamics.model, rng, pairs, self.ends, self.dynamics.pool)
+        return stratified_noise(
+            self.dynamics.model, rng, pairs, self.ends, self.dynamics.pool, sizes=True
+        )
 
     def draws(self, rng: np.random.Generator, pairs: int) -> Ints:
         """Spread pairs evenly over the draws, in an order unrelated to the Sobol points."""
@@ -86,7 +89,7 @@ class Walker:
         """Return a path from each of `draws` for each noise, mirrored where that is asked."""
         model, _, states, setting = self.dynamics[:4]
         theta, ratios = self.dynamics.measured(draws, physical=physical)
-        start = model, theta, states[draws], setting
+        start = model, theta, states.take(draws, axis=0), setting
         carry = None if physical else self.carry
         return [
             simulate(
@@ -135,7 +138,7 @@ class Walker:
         return mean, np.sqrt(variance / batches)
 
     def by_draw(
-        self, estimate: Estimate, simulation: Simulation, pairs: int = SPREAD_PAIRS
+        self, estimate: Estimate, simulation: Simulation, pairs: int = 2 * SPREAD_PAIRS
     ) -> Floats:
         """Return `estimate` for each of some draws on two common sets of noise, for `shrunk`."""
         rng = stream(simulation.seed, SPREAD)
@@ -154,7 +157,7 @@ class Walker:
         mean, mcse = self.mean(estimate, simulation)
         if not self.dynamics.sampled:
             return mean, mcse, np.tile(mean, (len(probabilities), 1))
-        values = self.by_draw(estimate, simulation, 2 * SPREAD_PAIRS)
+        values = self.by_draw(estimate, simulation, 4 * SPREAD_PAIRS)
         centre, quantiles = shrunk(values, probabilities)
         # Noise that all draws share scales a result of one sign, and shifts any other.
         scaled = (values.min(axis=(0, 1)) >= 0) | (values.max(axis=(0, 1)) <= 0)
@@ -164,7 +167,7 @@ class Walker:
     def warn_if_explosive(self) -> None:
         """Warn if the risk-neutral variance grows without limit for a tenth of the draws."""
         dynamics = self.dynamics
-        theta, ratios = dynamics.measured(slice(None, None, max(1, len(dynamics.theta) // 256)))
+        theta, ratios = dynamics.measured(spaced(len(dynamics.theta), 256))
         persistence = risk_neutral_persistence(
             dynamics.model, theta, dynamics.data.first_variance, dynamics.setting, ratios
         )
