@@ -1,9 +1,7 @@
 """How a rolling study scales with its workers, and with its windows."""
 
-import time
 from collections.abc import Iterator
 
-import bayesgarch as bg
 from benchmarks.measure import Result, run_script
 
 _WINDOWS = """
@@ -11,19 +9,17 @@ import bayesgarch as bg
 bg.studies.risk_backtest(bg.datasets.sp500(), models="gjr", start="{start}", horizon=20, refit=20,
                          cores=1, cache=False)
 """
-
-
-def _seconds(cores: int, start: str) -> float:
-    settings = {"models": ["gjr", "gjr-t"], "cores": cores, "cache": False, "progress": False}
-    began = time.perf_counter()
-    bg.studies.risk_backtest(bg.datasets.sp500(), start=start, **settings)
-    return time.perf_counter() - began
+_WORKERS = """
+import bayesgarch as bg
+bg.studies.risk_backtest(bg.datasets.sp500(), models=["gjr", "gjr-t"], start="{start}",
+                         cores={cores}, cache=False)
+"""
 
 
 def run() -> Iterator[Result]:
     """Time a risk backtest in wall-clock seconds, counting the start of its workers."""
-    _seconds(1, "2018-12")
-    one, two = _seconds(1, "2014"), _seconds(2, "2014")
+    run_script(_WORKERS.format(start="2018-12", cores=1))
+    one, two = (run_script(_WORKERS.format(start="2015", cores=n))[0] for n in (1, 2))
     yield Result(
         "A backtest on two workers, against one", f"{two:.0f} s against {one:.0f} s", one / two, 1.6
     )

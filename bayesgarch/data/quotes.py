@@ -20,7 +20,10 @@ def numbers(options: pd.DataFrame, column: str) -> Floats:
     """Return a column as floats, with NaN for what is missing, be it the whole column."""
     if column not in options:
         return np.full(len(options), np.nan)
-    return pd.to_numeric(options[column], errors="coerce").to_numpy(float, na_value=np.nan)
+    values = options[column]
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iuf":
+        return values.to_numpy(float)
+    return pd.to_numeric(values, errors="coerce").to_numpy(float, na_value=np.nan)
 
 
 def mids(options: pd.DataFrame) -> Floats:

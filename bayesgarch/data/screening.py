@@ -114,7 +114,7 @@ def _filled_holidays(moves: Floats, days: pd.DatetimeIndex) -> Ints:
     """Find repeats on days when markets shut, if those are the rule and not chance."""
     still = moves == 0
     filled = np.zeros(moves.size, bool)
-    if still.any() and still.mean() < 0.5:
+    if 0 < still.mean() < 0.5:
         for closed, least in _closures(days):
             if (still & closed).sum() >= max(least, max(0.3, 2 * still.mean()) * closed.sum()):
                 filled |= still & closed
@@ -132,12 +132,10 @@ def _closures(days: pd.DatetimeIndex) -> list[tuple[Bools, int]]:
     months = dates.astype("M8[M]")
     month, day = months.astype(int) % 12 + 1, (dates - months).astype(int) + 1
     # 1970 began on a Thursday.
-    weekday, years = (dates.astype(int) + 3) % 7, np.unique(months.astype(int) // 12 + 1970)
-    good_fridays = np.array([easter(year) for year in years.tolist()], "M8[D]") - np.timedelta64(
-        2, "D"
-    )
-    fixed = np.isin(month * 100 + day, [101, 1225])
-    worldwide = fixed | np.isin(dates.astype(int), good_fridays.astype(int))
+    weekday, year = (dates.astype(int) + 3) % 7, months.astype(int) // 12 + 1970
+    easters = np.array([easter(each) for each in range(year.min(), year.max() + 1)], "M8[D]")
+    fixed = ((month == 1) & (day == 1)) | ((month == 12) & (day == 25))
+    worldwide = fixed | (dates.astype(int) == easters[year - year.min()].astype(int) - 2)
     week = (day - 1) // 7 + 1
     mondays = (
         ((month <= 2) & (week == 3)) | ((month == 5) & (day > 24)) | (month == 9) & (week == 1)

@@ -36,8 +36,11 @@ def as_series(data: Any, what: str) -> pd.Series:
                 f"The {what} have a duplicate date, {place(dates[dates.duplicated()][0])}. "
                 "Keep one row per day."
             )
-        series = series.set_axis(dates).sort_index()
-    numbers = pd.to_numeric(series, errors="coerce").astype(float)
+        series = series.set_axis(dates)
+        series = series if dates.is_monotonic_increasing else series.sort_index()
+    numbers = (
+        series if series.dtype == float else pd.to_numeric(series, errors="coerce").astype(float)
+    )
     bad = ~np.isfinite(numbers.to_numpy())
     if bad.any():
         label = numbers.index[bad.argmax()]

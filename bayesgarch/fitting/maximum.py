@@ -23,7 +23,7 @@ from bayesgarch.priors import Prior
 from bayesgarch.samplers.search import search_modes
 from bayesgarch.samplers.target import Target
 
-_CANDIDATES, _STARTS = 128, 3
+_CANDIDATES, _STARTS, _USUAL_PERSISTENCE = 128, 3, 0.98
 # Curvature this many times the scores' variance is a kink, not information.
 _KINK = 5
 
@@ -133,15 +133,18 @@ def _starts(objective: Objective, history: History, seed: int) -> Floats:
 
 @functools.lru_cache(maxsize=64)
 def _candidates(model: Model, seed: int) -> Floats:
-    """Draw from the default prior, and keep the points whose long-run variance is near one."""
+    """Keep draws from the default prior whose long-run variance is near one.
+
+    Half are also as persistent as daily volatility usually is, which saves steps of the search.
+    """
     space = ParameterSpace(model, Prior(), History(np.empty(0), None, "log", "percent", 1.0))
-    theta = space.sample(stream(seed), 16 * _CANDIDATES)
+    theta = space.sample(stream(seed), 64 * _CANDIDATES)
     # Daily means are small, and a wrong one would hide how good the rest of a start is.
     theta[:, : model.equation.drift.size] = 0.0
     with np.errstate(all="ignore"):
-        return theta[
-            np.argsort(np.abs(np.log(model.long_run_variance_of(theta)[:, 0])))[:_CANDIDATES]
-        ]
+        level = np.abs(np.log(model.long_run_variance_of(theta)[:, 0]))
+    usual = level + 20 * np.abs(model.persistence_of(theta)[:, 0] - _USUAL_PERSISTENCE)
+    return theta[np.union1d(*(np.argsort(each)[: _CANDIDATES // 2] for each in (level, usual)))]
 
 
 def _estimates(objective: Objective, peak: Peak) -> tuple[Floats, list[Floats]]:

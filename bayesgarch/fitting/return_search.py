@@ -95,7 +95,7 @@ class ReturnSearch:
             [[start, lower, upper, size], [zeros, zeros - 5, zeros + 5, zeros + 0.5]]
         )
         # A path that changes regime jumps, so only a long step sees the slope.
-        step, tolerance = (0.1, 1e-3) if model.hidden_states > 1 else (1e-4, 1e-4)
+        step, tolerance = (0.1, 1e-3) if model.hidden_states > 1 else (1e-4, 1e-5)
         if self._exact:
             step, tolerance = 1e-6, 1e-7
         return Space([*box.names, *self._extras], start, lower, upper, size, step, tolerance)

@@ -137,7 +137,7 @@ class Model(Static, Record):
 
     def persistence_of(self, theta: Floats) -> Floats:
         """Return the daily rate at which a change in variance decays, shaped (row, regime)."""
-        return np.transpose([self.equation.persistence_in(theta.T, k) for k in range(self.regimes)])
+        return np.array([self.equation.persistence_in(theta.T, k) for k in range(self.regimes)]).T
 
     def long_run_variance_of(self, theta: Floats, setting: Setting | None = None) -> Floats:
         """Return the level that the variance reverts to, shaped (row, regime); inf if none.

@@ -1,5 +1,6 @@
 """Coordinates for optimisers: a box whose faces, unlike the samplers', can be reached."""
 
+import functools
 import math
 from collections.abc import Mapping
 
@@ -28,13 +29,14 @@ class Box:
         self._model, self._stationary, self._fixed = model, stationary, fixed
         self._column, self._kind, self._floor, upper = (each[free] for each in chart[:4])
         self._logged = self._kind == LOG
+        self._memory = self._column[self._kind == MEMORY]
         margin = _MARGIN * ((self._kind == ODDS) | (self._floor == -1))
         self.lower = np.where(self._logged, _LOG_RANGE[0], self._floor + margin)
         self.upper = np.where(
             self._logged, _LOG_RANGE[1], upper - margin - _MARGIN * (self._kind == MEMORY)
         )
 
-    @property
+    @functools.cached_property
     def names(self) -> list[str]:
         """What each coordinate stands for."""
         labels = {column: label for label, column in self._model.layout.labels.items()}
@@ -56,7 +58,7 @@ class Box:
             shares = theta[:, layout.columns["transition"]]
             odds = shares / (1 - shares)
             theta[:, layout.columns["transition"]] = odds / odds.sum(axis=2, keepdims=True)
-        memory = self._column[self._kind == MEMORY]
+        memory = self._memory
         if not memory.size:
             theta = self._shared(theta)
             stationary = (model.persistence_of(theta) < 1).all(axis=1) if self._stationary else True
@@ -68,7 +70,7 @@ class Box:
     def points(self, theta: Floats) -> Floats:
         """Undo `theta`, as nearly as the fixed values allow."""
         theta, layout = theta.copy(), self._model.layout
-        memory = self._column[self._kind == MEMORY]
+        memory = self._memory
         if memory.size:
             theta[:, memory] /= self._room(theta, memory)
         if layout.switching:

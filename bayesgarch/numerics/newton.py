@@ -57,7 +57,7 @@ def maximise(
         promise = (slope * move).sum(axis=1) / 2
         # Beside the Newton step, try the plain slope, which makes headway along a bound.
         moves = np.stack([move, slope * spread**2], axis=1)[:, None] * _LENGTHS[:, None, None]
-        trials = np.clip(x[:, None] + moves.reshape(len(x), -1, size), lower, upper)
+        trials = np.minimum(np.maximum(x[:, None] + moves.reshape(len(x), -1, size), lower), upper)
         heights = function(trials.reshape(-1, size)).reshape(len(x), -1)
         rise = heights.max(axis=1) - value
         moved = rise > 0
@@ -89,26 +89,30 @@ def derivatives(
 ) -> tuple[Floats, Floats]:
     """Return the gradient and Hessian at each row, by central differences that stay in bounds."""
     count, size = x.shape
-    stencil, first, second = _stencil(size)
-    centre = np.clip(x, lower + steps, upper - steps)
-    heights = function((centre[:, None] + stencil * steps[:, None]).reshape(-1, size)).reshape(
-        count, -1
-    )
-    half = len(stencil) // 2
-    ahead, behind = heights[:, :half], heights[:, half:-1]
+    stencil, weights = _stencil(size)
+    centre = np.minimum(np.maximum(x, lower + steps), upper - steps)
+    points = centre[:, None] + stencil * steps[:, None]
+    heights = function(points.reshape(-1, size)).reshape(count, -1)
     with np.errstate(invalid="ignore"):
-        bend = ahead + behind - 2 * heights[:, -1:]
-        hessian = bend[:, :size, None] * np.eye(size)
-        mixed = (bend[:, size:] - bend[:, first] - bend[:, second]) / 2
-        hessian[:, first, second] = hessian[:, second, first] = mixed
-        hessian /= steps[:, None] * steps[..., None]
-        slope = (ahead - behind)[:, :size] / (2 * steps)
-        return slope + np.einsum("nij,nj->ni", hessian, x - centre), hessian
+        both = ((heights - heights[:, -1:]) @ weights).reshape(count, size + 1, size) / steps[
+            :, None
+        ]
+        hessian = both[:, 1:] / steps[..., None]
+        return both[:, 0] + (hessian @ (x - centre)[..., None])[..., 0], hessian
 
 
 @functools.cache
-def _stencil(size: int) -> tuple[Floats, Floats, Floats]:
+def _stencil(size: int) -> tuple[Floats, Floats]:
+    """Return the offsets, and each one's weight in the gradient and then in the Hessian."""
     first, second = np.triu_indices(size, 1)
     axes = np.eye(size)
     directions = np.concatenate([axes, axes[first] + axes[second]])
-    return np.concatenate([directions, -directions, np.zeros((1, size))]), first, second
+    ahead, behind = (
+        np.eye(2 * len(directions) + 1)[:, :-1].reshape(-1, 2, len(directions)).swapaxes(0, 1)
+    )
+    bend = ahead + behind
+    hessian = bend[:, :size, None] * axes
+    mixed = (bend[:, size:] - bend[:, first] - bend[:, second]) / 2
+    hessian[:, first, second] = hessian[:, second, first] = mixed
+    weights = np.hstack([(ahead - behind)[:, :size] / 2, hessian.reshape(len(bend), -1)])
+    return np.concatenate([directions, -directions, np.zeros((1, size))]), weights

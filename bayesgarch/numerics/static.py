@@ -75,6 +75,11 @@ def _key(value: object) -> str:
 
 @typeof_impl.register(Static)
 def _type_of(value: Static, _context: Any = None) -> _StaticType:
+    return _cached_type(value)
+
+
+@functools.lru_cache(maxsize=1024)
+def _cached_type(value: Static) -> _StaticType:
     key = _key(value)
     _objects.setdefault(key, value)
     return _StaticType(key)

@@ -118,9 +118,7 @@ def as_contracts(
     """
     strike = _numbers(options, "strike")
     _refuse(options, strike <= 0, "strike", "must be above zero")
-    sides = options["type"].astype(str).str.strip().str.lower().map(_IS_CALL)
-    _refuse(options, sides.isna().to_numpy(), "type", "must be 'call' or 'put'")
-    is_call = sides.to_numpy(bool)
+    is_call = _sides(options)
     today = _quote_date(options, history, date)
     if calendar == "auto" and today is not None and _needs_calendar(options, history, today):
         calendar = infer_calendar(None if history is None else history.dates)
@@ -163,6 +161,18 @@ def as_contracts(
         date=today,
         calendar=used_calendar,
     )
+
+
+def _sides(options: pd.DataFrame) -> Bools:
+    codes, words = pd.factorize(options["type"], use_na_sentinel=False)
+    sides = [_IS_CALL.get(str(word).strip().lower()) for word in words]
+    _refuse(
+        options,
+        np.array([each is None for each in sides])[codes],
+        "type",
+        "must be 'call' or 'put'",
+    )
+    return np.array(sides, bool)[codes]
 
 
 def _needs_calendar(options: pd.DataFrame, history: History | None, today: pd.Timestamp) -> bool:
@@ -280,7 +290,7 @@ def _quoted_spot(options: pd.DataFrame) -> float | None:
 
 
 def _numbers(options: pd.DataFrame, column: str) -> Floats:
-    values = pd.to_numeric(options[column], errors="coerce").to_numpy(float, na_value=np.nan)
+    values = numbers(options, column)
     _refuse(options, ~np.isfinite(values), column, "must be a finite number")
     return values
 
