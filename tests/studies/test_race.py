@@ -219,20 +219,21 @@ def test_an_entrant_checks_its_settings():
         Entrant(bg.pricing.Heston, "joint")
 
 
-def test_2014_against_the_recomputed_study(market_data):
+@pytest.mark.parametrize(
+    ("model", "rmse"),
+    [
+        ("adhoc-bs", 5.91),
+        ("ml-gjr", 5.10),
+        *(
+            pytest.param(*each, marks=pytest.mark.study)
+            for each in [("gjr", 5.10), ("implied-gjr", 3.69), ("fhs-gjr", 3.05)]
+        ),
+    ],
+)
+def test_2014_against_the_recomputed_study(model, rmse, market_data):
     prices = bg.read_prices(market_data / "sp500_daily.csv")
     quotes = bg.read_options(market_data / "spx_options_mid_2013_2015.csv.gz")
-    result = bg.studies.pricing_race(
-        prices,
-        quotes,
-        start="2014",
-        end="2014",
-        rate=0.001,
-        dividend_yield=0.02,
-        seed=1,
-        cores=1,
-        cache=False,
-    )
-    expected = {"gjr": 5.10, "implied-gjr": 3.69, "fhs-gjr": 3.05, "adhoc-bs": 5.91}
-    assert result.errors()["rmse"].to_dict() == pytest.approx(expected, rel=0.1)
-    assert set(result.errors()["quotes"]) == {6601}
+    settings = {"start": "2014", "end": "2014", "rate": 0.001, "dividend_yield": 0.02, "seed": 1}
+    table = bg.studies.pricing_race(prices, quotes, models=model, cores=1, **settings).errors()
+    assert table["rmse"].item() == pytest.approx(rmse, rel=0.1)
+    assert table["quotes"].item() == 6601
