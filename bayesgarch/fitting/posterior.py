@@ -91,8 +91,8 @@ def fit(
         ``"auto"``, the fastest exact sampler, or ``"gibbs"``, the scheme of Voormanns (2016).
     draws, tune
         Draws per chain to keep, and to discard first. The defaults are 2,000 and 200; 1,024 and 96
-        with regimes, whose draws are dearer; 768 and 64 with quotes; and 5,000 and 1,000 for
-        ``"gibbs"``.
+        with regimes, whose draws are dearer; 768 and 64 with quotes, and twice that with both; and
+        5,000 and 1,000 for ``"gibbs"``.
     chains, cores
         The number of chains, and of threads to run them on (by default, all cores).
     seed
@@ -112,8 +112,8 @@ def fit(
     market = {"spot": spot, "rate": rate, "dividend_yield": dividend_yield, "dividends": dividends}
     if quotes is None:
         _check_no_market(market | {"rate": None, "calendar": calendar, "shocks": shocks})
-    elif model.regimes == 1:
-        default_draws, default_tune = 768, 64
+    else:
+        default_draws, default_tune = 768 * min(model.regimes, 2), 64 * min(model.regimes, 2)
     in_mean = rate if isinstance(rate, numbers.Real) or quotes is None else None
     chains = check_count("chains", chains, most=_MOST_CHAINS)
     draws = check_count("draws", default_draws if draws is None else draws, most=_MOST_DRAWS)

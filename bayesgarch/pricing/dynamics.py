@@ -78,7 +78,7 @@ def starting(fit: Fit, pool: Floats | None) -> Dynamics:
     dynamics = Dynamics(fit.model, theta, states, data.setting, pool, len(fit._theta) > 1, data)
     if not isinstance(fit, JointFit):
         return dynamics
-    rows = spaced(len(fit._theta), len(theta))
+    rows = np.resize(spaced(len(fit._theta), len(theta)), len(theta))
     premia = [fit.draws[name].ravel()[rows] for name in premium_priors(fit.model)]
     return dynamics._replace(premia=(tilted(fit.model, theta, premia[-1]), premia[0]))
 
