@@ -43,7 +43,12 @@ def run() -> Iterator[Result]:
             f"Sampling {model.label}, against NUTS on {rival}", detail, ours / theirs, bound
         )
     returns = benchmark_returns()
-    ours = cpu_time(lambda: bg.fit_ml(bg.GJR(), returns, kind="simple"), 30)[0]
-    theirs = cpu_time(lambda: arch_model(returns, mean="AR", lags=1, o=1).fit(disp="off"), 30)[0]
+    rivals = (
+        lambda: bg.fit_ml(bg.GJR(), returns, kind="simple"),
+        lambda: arch_model(returns, mean="AR", lags=1, o=1).fit(disp="off"),
+    )
+    # By turns, since the speed of a shared machine drifts within seconds.
+    turns = [[cpu_time(each, 2)[0] for each in rivals] for _ in range(40)]
+    ours, theirs = map(min, zip(*turns, strict=True))
     detail = f"{1000 * ours:.1f} against {1000 * theirs:.1f} ms"
     yield Result("Maximum likelihood for GJR, against `arch`", detail, theirs / ours, 5)
