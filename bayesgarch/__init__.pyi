@@ -33,6 +33,7 @@ from .forecasting.reversion import news_impact as news_impact, persistence as pe
 from .forecasting.simulation import simulate as simulate
 from .models.equations.aparch import APARCH as APARCH
 from .models.equations.arch import ARCH as ARCH, ConstantVariance as ConstantVariance
+from .models.equations.component import ComponentGARCH as ComponentGARCH
 from .models.equations.egarch import EGARCH as EGARCH
 from .models.equations.garch import GARCH as GARCH
 from .models.equations.gjr import GJR as GJR

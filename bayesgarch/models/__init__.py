@@ -4,6 +4,7 @@ from typing import Any
 
 from bayesgarch.models.equations.aparch import APARCH
 from bayesgarch.models.equations.arch import ARCH, ConstantVariance
+from bayesgarch.models.equations.component import ComponentGARCH
 from bayesgarch.models.equations.egarch import EGARCH
 from bayesgarch.models.equations.garch import GARCH
 from bayesgarch.models.equations.gjr import GJR
@@ -21,6 +22,7 @@ MODELS: dict[str, Any] = {
     "garch": GARCH,
     "gjr": GJR,
     "nagarch": NAGARCH,
+    "component-garch": ComponentGARCH,
     "egarch": EGARCH,
     "aparch": APARCH,
     "taylor-schwert": TaylorSchwert,

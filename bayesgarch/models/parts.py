@@ -38,12 +38,18 @@ class Parameter:
     intercept
         It sets the level of the variance, and has no bearing on persistence.
     adds_persistence
-        Persistence rises one for one with it. Samplers and optimisers then bound it by the room
-        that stationarity leaves. At most one parameter of an equation may say so.
+        Persistence rises one for one with it, or as the equation's `headroom` says. Samplers and
+        optimisers then bound it by the room that stationarity leaves. Several such parameters
+        take that room in turn.
     calibrated
         Whether `calibrate` frees it by default. Say no if prices cannot tell it from the others.
     sums_with
         Names an earlier parameter, if both are weights whose sum is at most one.
+    exceeds
+        Names an earlier parameter in the same units that it must lie above, to tell two like terms
+        apart. Priors, samplers and optimisers all keep to that order.
+    typical_size
+        For an unbounded parameter that is far from order one: the unit in which searches move it.
 
     Examples
     --------
@@ -62,6 +68,8 @@ class Parameter:
     adds_persistence: bool = False
     calibrated: bool = True
     sums_with: str | None = None
+    exceeds: str | None = None
+    typical_size: float = 1.0
 
     @property
     def partners(self) -> tuple[str, ...]:

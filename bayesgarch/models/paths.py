@@ -151,25 +151,46 @@ def risk_neutral_persistence(
 
     The slope is taken by quadrature between ten and twenty times `variance`. Under Q the shock also
     carries the part of the mean that depends on the last return, which adds rho**2 to its variance.
+    For a state of several numbers, it is the largest eigenvalue of the matrix of such slopes.
     """
     equation = model.equation
     columns = theta.T[..., None]
     nodes, weights = np.polynomial.hermite_e.hermegauss(_HERMITE_NODES)
     ratio = 1.0 if ratios is None else ratios[:, None]
+    inputs, high = (0.0,) * len(equation.input_names), _HIGH_VARIANCE * variance
 
-    def expected(regime: int, level: float) -> Floats:
-        h = np.full((len(theta), 1), level)
+    def shocks(regime: int, h: Floats) -> Floats:
         mean = equation.mean_in(columns, regime, 0.0, h, return_constants)
         slope = equation.mean_in(columns, regime, 1.0, h, return_constants) - mean
         drift = return_constants.rate - return_constants.convexity * ratio * h
-        shock = np.sqrt(ratio * h * (1 + slope**2)) * nodes + drift - mean
-        return (equation.variance_in(columns, regime, h, shock) * weights).sum(
-            axis=1
-        ) / weights.sum()
+        return np.sqrt(ratio * h * (1 + slope**2)) * nodes + drift - mean
 
-    high = _HIGH_VARIANCE * variance
-    gains = [expected(k, 2 * high) - expected(k, high) for k in range(model.regimes)]
-    by_regime = np.transpose(gains) / high
+    def expected(regime: int, state: Floats) -> Floats:
+        """Return tomorrow's mean state, shaped (entry, row)."""
+        p = equation.variance_parameters_in(columns, regime)
+        h = equation.conditional_variance(p, state, inputs)
+        shock = shocks(regime, h)
+        if equation.is_first_order:
+            moved = (equation.step(p, h, shock),)
+        else:
+            measure = equation.measure(p, h, shock, 0.0)
+            moved = equation.next_state(p, state, Day(shock, shock, h, regime, measure, inputs))
+        return np.array([(each * weights).sum(axis=1) for each in moved]) / weights.sum()
+
+    def growth_rate(regime: int) -> Floats:
+        level = np.full((len(theta), 1), high)
+        state = level[None]
+        if not equation.is_first_order:
+            first = equation.first_state(equation.variance_parameters_in(columns, regime), level)
+            state = np.array([each + 0 * level for each in first])
+        nudges = high * np.eye(len(state))[..., None, None]
+        gains = np.array([expected(regime, state + each) for each in nudges])
+        slopes = (gains - expected(regime, state)).T / high
+        if len(state) == 1:
+            return slopes[:, 0, 0]
+        return np.abs(np.linalg.eigvals(np.nan_to_num(slopes))).max(axis=1)
+
+    by_regime = np.transpose([growth_rate(k) for k in range(model.regimes)])
     return model.overall_persistence(theta, by_regime)
 
 

@@ -57,6 +57,8 @@ class VarianceModel(Model, Part):
         What is carried from one day to the next. Methods get it as the tuple `state`.
     input_names
         The columns of ``inputs=`` that it reads. Methods get a day's values as a tuple.
+    component_names
+        The leading entries of the state, if they are variances that add up to h_t, fastest first.
     always_positive
         Promises that no parameters within their bounds give a variance of zero or less, which
         saves the check.
@@ -69,6 +71,7 @@ class VarianceModel(Model, Part):
     formula: ClassVar[str]
     state_names: ClassVar[tuple[str, ...]] = ("variance",)
     input_names: ClassVar[tuple[str, ...]] = ()
+    component_names: ClassVar[tuple[str, ...]] = ()
     always_positive: ClassVar[bool] = False
     #: Whether a second shock moves the variance, and whether it is seen, as a realized measure.
     has_second_shock: ClassVar[bool] = False
@@ -138,6 +141,28 @@ class VarianceModel(Model, Part):
         `shape` holds the innovation's parameters.
         """
         raise NotImplementedError
+
+    @inline
+    def decay_rates(self, p: Block, shape: Block) -> Block:
+        """Return a daily rate of decay for each of `component_names`, as a tuple."""
+        return (self.persistence(p, shape),)
+
+    @inline
+    def feedback(self, p: Block, shape: Block) -> Real:
+        """Return what a stationary prior holds below one.
+
+        It is the persistence, unless a simpler number passes one at the same parameters, such as
+        the sum of the weights of several lags.
+        """
+        return self.persistence(p, shape)
+
+    @inline
+    def headroom(self, p: Block, shape: Block, position: int) -> Real:
+        """Return how far ``p[position]``, which `adds_persistence`, can rise and stay stationary.
+
+        Any later such parameters are zero in `p`.
+        """
+        return 1.0 - self.feedback(p, shape)
 
     @inline
     def long_run_variance(self, p: Block, persistence: Real) -> Real:
@@ -286,6 +311,15 @@ class VarianceModel(Model, Part):
     @inline
     def persistence_in(self, theta: Block, k: int) -> Real:
         return self.persistence(self.variance_parameters_in(theta, k), self.shape_in(theta, k))
+
+    @inline
+    def feedback_in(self, theta: Block, k: int) -> Real:
+        return self.feedback(self.variance_parameters_in(theta, k), self.shape_in(theta, k))
+
+    @inline
+    def headroom_in(self, theta: Block, k: int, column: int) -> Real:
+        p, position = self.variance_parameters_in(theta, k), column % self.width - self.drift.size
+        return self.headroom(p, self.shape_in(theta, k), position)
 
     @inline
     def long_run_variance_in(self, theta: Block, k: int) -> Real:

@@ -49,7 +49,10 @@ def _check_parts(equation: Any, base: type) -> None:
             "regimes. Rename the parameter."
         )
     for parameter in own:
-        if unknown := set(parameter.partners) - {each.name for each in own}:
+        if unknown := {*parameter.partners, parameter.exceeds} - {
+            None,
+            *(each.name for each in own),
+        }:
             raise InputError(f"{parameter.name} refers to {unknown.pop()!r}, which is not there.")
     if not isinstance(getattr(equation, "formula", None), str):
         raise InputError("it needs a formula, as text for the report.")
@@ -68,11 +71,9 @@ def _check_parts(equation: Any, base: type) -> None:
 
 def _check_persistence(equation: Any, row: Floats) -> None:
     marked = [i for i, each in enumerate(equation.all_parameters) if each.adds_persistence]
-    if len(marked) > 1:
-        raise InputError("only one parameter may have adds_persistence=True.")
     for i in marked:
         nudged = row + _NUDGE * (np.arange(row.size) == i)
-        slope = (equation.persistence_in(nudged, 0) - equation.persistence_in(row, 0)) / _NUDGE
+        slope = (equation.headroom_in(row, 0, i) - equation.headroom_in(nudged, 0, i)) / _NUDGE
         if not abs(slope - 1) < _TOLERANCE:
             raise InputError(
                 f"{equation.all_parameters[i].name} has adds_persistence=True, but persistence "

@@ -10,7 +10,7 @@ import numpy as np
 
 from bayesgarch.errors import InputError
 from bayesgarch.models.parts import Parameter
-from bayesgarch.numerics.arrays import Floats, Ints
+from bayesgarch.numerics.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -97,6 +97,25 @@ class Layout:
                 partners[column, place] = column - column % self.width + position[name]
         return partners
 
+    @functools.cached_property
+    def floors(self) -> Ints:
+        """For each column, the column that it `exceeds`; else -1."""
+        position = {each.name: i for i, each in enumerate(self.parameters)}
+        floors = np.full(self.size, -1)
+        for column in range(self.regimes * self.width):
+            if name := self.parameters[column % self.width].exceeds:
+                floors[column] = column - column % self.width + position[name]
+        return floors
+
+    def is_above_floors(self, theta: Floats) -> Bools:
+        """Mark the rows in which no parameter is below one that it `exceeds`."""
+        bounded = np.flatnonzero(self.floors >= 0)
+        return np.asarray((theta[:, bounded] >= theta[:, self.floors[bounded]]).all(axis=1))
+
+    def sharing(self, column: int) -> Ints:
+        """Return a column and its copies in other regimes."""
+        return np.flatnonzero(self.source == column)
+
     def rescaled(self, theta: Floats, scale: float) -> Floats:
         """Return the rows of parameters that suit the returns multiplied by `scale`."""
         return follow_partners(theta * self.factors(scale), self.partners, math.log(scale))
@@ -129,6 +148,11 @@ class Layout:
                 raise InputError(
                     f"{parameter.name} must lie between {parameter.lower:g} and "
                     f"{parameter.upper:g}, but it is {value.tolist()}."
+                )
+            if parameter.exceeds and (value < values[parameter.exceeds]).any():
+                raise InputError(
+                    f"{parameter.name} must not be below {parameter.exceeds}, but they are "
+                    f"{value.tolist()} and {values[parameter.exceeds].tolist()}."
                 )
         if self.switching:
             matrix = values["transition"]

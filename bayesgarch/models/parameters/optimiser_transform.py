@@ -12,6 +12,7 @@ from bayesgarch.models.parameters.sampler_transform import (
     LOG,
     ODDS,
     PERSISTENCE,
+    room_of,
     sampler_transform,
 )
 from bayesgarch.models.parameters.space import typical_draws
@@ -30,7 +31,7 @@ class OptimiserTransform:
 
     A parameter that `adds_persistence` is its share of the room that stationarity leaves, and a
     transition is p_ij / (p_ij + p_ii). A positive parameter is on a log scale, unless `linear` lets
-    a search reach its bound in a few steps. Any other parameter is as it is.
+    a search reach its bound in a few steps. Any other is in units of its `typical_size`.
 
     That leaves a wall inside the box, where the other parameters take all the room, and a climb
     that meets it stops. With one regime, `nested` makes it a face: every other weight in the
@@ -59,6 +60,7 @@ class OptimiserTransform:
         self.is_logged: Bools = positive & (not linear)
         least, most = (self._floor + np.exp(end) if linear else end for end in _LOG_RANGE)
         margin = _MARGIN * ((kind == ODDS) | (self._floor == -1))
+        self._size = kinds.size[free]
         self.lower = np.where(positive, least, self._floor + margin)
         self.upper = np.where(
             positive, most, kinds.upper[free] - margin - _MARGIN * self.is_persistence
@@ -89,7 +91,7 @@ class OptimiserTransform:
     def theta(self, points: Floats) -> tuple[Floats, Bools]:
         """Return the parameters of each row, and whether they are within the model's support."""
         model, layout = self._model, self._model.layout
-        values = np.array(points)
+        values = points * self._size
         values[:, self.is_logged] = self._floor[self.is_logged] + np.exp(points[:, self.is_logged])
         theta = np.full((len(points), layout.size), 0.5)
         theta[:, self.columns] = values
@@ -101,21 +103,25 @@ class OptimiserTransform:
             theta[:, layout.columns["transition"]] = odds / odds.sum(axis=2, keepdims=True)
         for k, i in enumerate(self._weights):
             theta[:, self.columns[i]] *= self._span(theta, k)
-        memory = self._memory
-        if not memory.size:
-            theta = self._shared(theta)
-            stationary = (model.persistence_of(theta) < 1).all(axis=1) if self._stationary else True
-            return theta, np.ones(len(theta), bool) & stationary
-        room = self._room(theta, memory)
-        theta[:, memory] *= np.maximum(room, 0)
-        return self._shared(theta), room.min(axis=1) > 0
+        inside = np.ones(len(theta), bool)
+        for k, column in enumerate(self._memory):
+            floor, span = self._memory_range(theta, k)
+            theta[:, column] = floor + theta[:, column] * np.maximum(span, 0)
+            inside &= span > 0
+        theta = self._shared(theta)
+        if self._fixed or not self._memory.size:
+            # The box alone does not keep to the support.
+            inside &= layout.is_above_floors(theta)
+            if self._stationary:
+                inside &= (model.feedback_of(theta) < 1).all(axis=1)
+        return theta, inside
 
     def points(self, theta: Floats) -> Floats:
         """Undo `theta`, as nearly as the fixed values allow."""
         theta, layout = theta.copy(), self._model.layout
-        memory = self._memory
-        if memory.size:
-            theta[:, memory] /= self._room(theta, memory)
+        for k, column in reversed(list(enumerate(self._memory))):
+            floor, span = self._memory_range(theta, k)
+            theta[:, column] = (theta[:, column] - floor) / span
         for k, i in reversed(list(enumerate(self._weights))):
             theta[:, self.columns[i]] /= self._span(theta, k)
         if layout.switching:
@@ -123,7 +129,7 @@ class OptimiserTransform:
             theta[:, layout.columns["transition"]] = matrix / (
                 matrix + np.einsum("nkk->nk", matrix)[..., None]
             )
-        points = theta[:, self.columns]
+        points = theta[:, self.columns] / self._size
         points[:, self.is_logged] = np.log(points[:, self.is_logged] - self._floor[self.is_logged])
         return np.clip(points, self.lower, self.upper)
 
@@ -131,16 +137,15 @@ class OptimiserTransform:
         """Return the most that the k-th weight can be, if the later ones are zero."""
         trial, i = theta.copy(), self._weights[k]
         trial[:, [*self.columns[self._weights[k:]], *self._memory]] = 0
-        without = self._model.persistence_of(trial)[:, 0]
+        without = self._model.feedback_of(trial)[:, 0]
         trial[:, self.columns[i]] = 1
-        cost = np.maximum(self._model.persistence_of(trial)[:, 0] - without, _MARGIN)
+        cost = np.maximum(self._model.feedback_of(trial)[:, 0] - without, _MARGIN)
         return np.clip((1 - without) / cost, _MARGIN**2, self._ceiling[i])
 
-    def _room(self, theta: Floats, memory: Floats) -> Floats:
-        without = theta.copy()
-        without[:, memory] = 0
-        room = 1 - self._model.persistence_of(self._shared(without))
-        return room if memory.size == room.shape[1] else room.min(axis=1, keepdims=True)
+    def _memory_range(self, theta: Floats, k: int) -> tuple[Floats | float, Floats]:
+        """Return the start and the width of the k-th share's interval, given the earlier ones."""
+        floor, ceiling = room_of(self._model, theta, self._memory[k], self._memory[k:])
+        return (0.0, ceiling) if floor is None else (floor, ceiling - floor)
 
     def _shared(self, theta: Floats) -> Floats:
         layout = self._model.layout
@@ -156,7 +161,7 @@ def _weights_of(model: Model) -> frozenset[int]:
         theta = np.tile(probes, (3, 1))
         theta[:, column] = np.repeat([0, 0.5, 1], _PROBES)
         with np.errstate(all="ignore"):
-            low, middle, high = model.persistence_of(theta).reshape(3, _PROBES)
+            low, middle, high = model.feedback_of(theta).reshape(3, _PROBES)
             if (high > low).all() and np.allclose(middle, (low + high) / 2):
                 weights.add(int(column))
     return frozenset(weights)

@@ -3,8 +3,8 @@
 A bounded parameter lies a share x**3 / (x**3 + (1 - x)**3) of the way across its interval. Near a
 bound that is a cube root, which makes the gamma-like posterior of, say, an `alpha` close to zero
 nearly symmetric, where a logarithm would leave a long tail. The interval of a parameter that
-`adds_persistence` ends where persistence reaches one. A positive parameter is on a log scale, and a
-mean parameter is as it is.
+`adds_persistence` starts at any parameter that it `exceeds`, and ends where persistence reaches
+one. A positive parameter is on a log scale, and any other is in units of its `typical_size`.
 """
 
 import itertools
@@ -27,8 +27,11 @@ class SamplerTransform(NamedTuple):
     kind: Ints
     lower: Floats
     upper: Floats
-    #: `Layout.source`.
+    #: `Parameter.typical_size`.
+    size: Floats
+    #: `Layout.source` and `Layout.floors`.
     source: Ints
+    floors: Ints
 
 
 def sampler_transform(model: Model, *, stationary: bool) -> SamplerTransform:
@@ -42,12 +45,15 @@ def sampler_transform(model: Model, *, stationary: bool) -> SamplerTransform:
             kind = LOG
         else:
             kind = PERSISTENCE if parameter.adds_persistence and stationary else INTERVAL
-        rows.append((column, kind, float(parameter.lower), float(parameter.upper)))
+        bounds = float(parameter.lower), float(parameter.upper)
+        rows.append(
+            (column, kind, *bounds, float(parameter.typical_size) if kind == PLAIN else 1.0)
+        )
     if layout.switching:
         moves = layout.columns["transition"][~np.eye(model.regimes, dtype=bool)]
-        rows += [(column, ODDS, 0.0, 1.0) for column in moves]
-    columns, kinds, lower, upper = (np.array(each) for each in zip(*rows, strict=True))
-    return SamplerTransform(columns, kinds, lower, upper, layout.source)
+        rows += [(column, ODDS, 0.0, 1.0, 1.0) for column in moves]
+    columns, kinds, lower, upper, sizes = (np.array(each) for each in zip(*rows, strict=True))
+    return SamplerTransform(columns, kinds, lower, upper, sizes, layout.source, layout.floors)
 
 
 def relabellings(model: Model, transform: SamplerTransform) -> Ints:
@@ -71,7 +77,7 @@ def regime_coordinates(model: Model, transform: SamplerTransform) -> list[Ints]:
 
 def coordinates_of(model: Model, transform: SamplerTransform, theta: Floats) -> Floats:
     """Undo `place`, for rows of `theta`."""
-    x = np.ascontiguousarray(theta[:, transform.column])
+    x = np.ascontiguousarray(theta[:, transform.column] / transform.size)
     for i, (column, kind, lower, upper) in enumerate(zip(*transform[:4], strict=True)):
         value = theta[:, column]
         if kind == LOG:
@@ -81,7 +87,9 @@ def coordinates_of(model: Model, transform: SamplerTransform, theta: Floats) -> 
                 row = (column - model.regimes * model.layout.width) // model.regimes
                 rest = theta[:, model.layout.columns["transition"][row, row]]
             elif kind == PERSISTENCE:
-                rest = _slack(model, transform, theta.T, column)
+                later = transform.column[i + 1 :][transform.kind[i + 1 :] == PERSISTENCE]
+                floor, rest = room_of(model, theta, column, later)
+                lower = lower if floor is None else floor
             else:
                 rest = upper - value
             below, above = np.cbrt(value - lower), np.cbrt(rest)
@@ -89,11 +97,15 @@ def coordinates_of(model: Model, transform: SamplerTransform, theta: Floats) -> 
     return x
 
 
-def _slack(model: Model, transform: SamplerTransform, theta: Floats, column: int) -> Floats:
-    equation = model.equation
-    users = np.flatnonzero(transform.source == column) // equation.width
-    persistence = [equation.persistence_in(theta, k) for k in users]
-    return 1 - np.max(persistence, axis=0)
+def room_of(model: Model, theta: Floats, column: int, zeroed: Ints) -> tuple[Floats | None, Floats]:
+    """Return any floor of a column that `adds_persistence`, and its headroom with others at zero."""
+    layout, trial = model.layout, theta.copy()
+    trial[:, zeroed] = 0
+    columns, copies = trial.T[layout.source], layout.sharing(column)
+    with np.errstate(all="ignore"):
+        rooms = [model.equation.headroom_in(columns, k, column) for k in copies // layout.width]
+    floor = None if layout.floors[column] < 0 else columns[layout.floors[copies]].max(axis=0)
+    return floor, np.min(rooms, axis=0)
 
 
 @inline
@@ -108,7 +120,10 @@ def place(model: Any, transform: SamplerTransform, x: Floats, theta: Floats) -> 
         if kind == LOG:
             log_jacobian += value
             value = transform.lower[i] + math.exp(value)
-        elif kind != PLAIN:
+        elif kind == PLAIN:
+            value *= transform.size[i]
+            jacobian *= transform.size[i]
+        else:
             if not 0.0 < value < 1.0:
                 return -math.inf
             rest = 1.0 - value
@@ -125,20 +140,23 @@ def place(model: Any, transform: SamplerTransform, x: Floats, theta: Floats) -> 
         theta[column] = theta[transform.source[column]]
     for i in range(x.size):
         if transform.kind[i] == PERSISTENCE:
-            # The parameter is zero so far, so what persistence leaves is the room for it.
-            column, room = transform.column[i], math.inf
+            # The parameter is zero so far, so its headroom is the most that it can be.
+            column, floor, room = transform.column[i], transform.lower[i], math.inf
             for k in range(count):
-                if transform.source[column % equation.width + k * equation.width] == column:
-                    left = 1.0 - equation.persistence_in(theta, k)
+                own = column % equation.width + k * equation.width
+                if transform.source[own] == column:
+                    left = equation.headroom_in(theta, k, column)
                     room = left if left < room else room
-            span, rest = room - transform.lower[i], 1.0 - x[i]
+                    if transform.floors[own] >= 0 and theta[transform.floors[own]] > floor:
+                        floor = theta[transform.floors[own]]
+            span, rest = room - floor, 1.0 - x[i]
             if not span > 0.0:
                 return -math.inf
             below = x[i] * x[i] * x[i]
-            theta[column] = transform.lower[i] + span * below / (below + rest * rest * rest)
+            theta[column] = floor + span * below / (below + rest * rest * rest)
             jacobian *= span
-    for column in range(matrix):
-        theta[column] = theta[transform.source[column]]
+            for copy in range(column, matrix, equation.width):
+                theta[copy] = theta[transform.source[copy]]
     for start in range(matrix, theta.size, count):
         odds = 0.0
         for column in range(start, start + count):

@@ -42,6 +42,8 @@ class PriorTable(NamedTuple):
     #: `Layout.partners` of the columns whose density is not in standardised units.
     partners: Ints
     log_scale: float
+    #: `Layout.floors`.
+    floors: Ints
 
 
 class ParameterSpace:
@@ -198,11 +200,14 @@ class ParameterSpace:
         theta = follow_partners(
             theta[:, self.transform.source], self.table.partners, -self.table.log_scale
         )
-        if self.prior.stationary and not isinstance(group[0].density, Dirichlet):
+        if isinstance(group[0].density, Dirichlet):
+            return theta, valid
+        valid &= self.model.layout.is_above_floors(theta)
+        if self.prior.stationary:
             equation, columns = self.model.equation, theta.T
             with np.errstate(all="ignore"):
                 for k in {factor.regime for factor in group}:
-                    valid &= equation.persistence_in(columns, k) < 1
+                    valid &= equation.feedback_in(columns, k) < 1
         return theta, valid
 
     def _ordered(self, theta: Floats) -> Bools:
@@ -228,9 +233,8 @@ class ParameterSpace:
         for factor in self.factors:
             if not factor.default:
                 partners[factor.columns] = self.model.layout.partners[factor.columns]
-        return PriorTable(
-            terms, precision, bool(self.prior.stationary), order_code, partners, log_scale
-        )
+        stationary, floors = bool(self.prior.stationary), self.model.layout.floors
+        return PriorTable(terms, precision, stationary, order_code, partners, log_scale, floors)
 
 
 def _wide_density_within(flat: Flat, units: float) -> Density:
@@ -269,7 +273,7 @@ def log_prior(model: Any, table: PriorTable, theta: Floats) -> float:
     """Return the log prior density of one standardised row, less its normaliser."""
     equation, terms, density = model.equation, table.terms, 0.0
     for k in range(model.regimes):
-        if table.stationary and equation.persistence_in(theta, k) >= 1:
+        if table.stationary and equation.feedback_in(theta, k) >= 1:
             return -math.inf
     code = table.order_code
     for k in range(1, 1 if code == UNORDERED else model.regimes):
@@ -280,6 +284,8 @@ def log_prior(model: Any, table: PriorTable, theta: Floats) -> float:
         if table.partners[i, 0] >= 0:
             density += table.log_scale * theta[table.partners[i, 0]]
         if not terms[i, _LOWER] < value < terms[i, _UPPER]:
+            return -math.inf
+        if table.floors[i] >= 0 and theta[i] <= theta[table.floors[i]]:
             return -math.inf
         d = value - terms[i, _ORIGIN]
         density += terms[i, _CONSTANT] + d * (terms[i, _LINEAR] + d * terms[i, _SQUARE])

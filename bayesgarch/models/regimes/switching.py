@@ -1,5 +1,6 @@
 """Markov switching between copies of a one-regime model."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 
@@ -84,6 +85,13 @@ class MarkovSwitching(RegimeModel):
                 raise InputError(
                     f"The units of {parameter.name} depend on {' and '.join(parameter.partners)}, "
                     "so it can be shared only if they are too."
+                )
+        memory = [each.name for each in self.equation.parameters if each.adds_persistence]
+        for earlier, later in itertools.pairwise(memory):
+            if later in self.shared and earlier not in self.shared:
+                raise InputError(
+                    f"The range of {later} depends on {earlier}, so it can be shared only if that "
+                    "is too."
                 )
         if regimes > 1 and len(self.shared) == len(names):
             raise InputError("Every parameter is shared, so nothing switches. Use the plain model.")
