@@ -164,7 +164,8 @@ def _named() -> dict[str, Any]:
             models[f"{name}-t"] = dataclasses.replace(model, dist="t")
     for name, model in list(models.items()):
         if isinstance(model, VarianceModel) and not model.has_second_shock:
-            models[f"ms-{name}"] = MarkovSwitching(model, 2)
+            form = "path" if model.is_first_order else "haas"
+            models[f"ms-{name}"] = MarkovSwitching(model, 2, form=form)
     ways: dict[str, tuple[str, dict[str, Any]]] = {
         "": ("posterior", {}),
         "ml-": ("ml", {}),

@@ -38,11 +38,11 @@ class ComponentGARCH(VarianceModel):
         Parameter("omega", LogNormal(math.log(0.005), 1.5), lower=0, power=2, intercept=True),
         Parameter("alpha_fast", Beta(2, 20), lower=0, upper=1),
         Parameter("theta_fast", Normal(0, 1.5)),
-        Parameter("beta_fast", Beta(3, 2), lower=0, upper=1, adds_persistence=True),
-        Parameter("alpha_slow", Beta(2, 50), lower=0, upper=1),
-        Parameter("theta_slow", Normal(0, 1)),
+        Parameter("beta_fast", Beta(6, 3), lower=0, upper=1, adds_persistence=True),
+        Parameter("alpha_slow", Beta(3, 100), lower=0, upper=1),
+        Parameter("theta_slow", Normal(0, 0.6)),
         Parameter(
-            "beta_slow", Beta(15, 1), lower=0, upper=1, adds_persistence=True, exceeds="beta_fast"
+            "beta_slow", Beta(30, 1.5), lower=0, upper=1, adds_persistence=True, exceeds="beta_fast"
         ),
     )
     state_names = component_names = ("fast", "slow")

@@ -98,7 +98,7 @@ def coordinates_of(model: Model, transform: SamplerTransform, theta: Floats) -> 
 
 
 def room_of(model: Model, theta: Floats, column: int, zeroed: Ints) -> tuple[Floats | None, Floats]:
-    """Return any floor of a column that `adds_persistence`, and its headroom with others at zero."""
+    """Return any floor of a column that `adds_persistence`, and its headroom once others are 0."""
     layout, trial = model.layout, theta.copy()
     trial[:, zeroed] = 0
     columns, copies = trial.T[layout.source], layout.sharing(column)
