@@ -38,6 +38,7 @@ from .models.equations.egarch import EGARCH as EGARCH
 from .models.equations.garch import GARCH as GARCH
 from .models.equations.gjr import GJR as GJR
 from .models.equations.heston_nandi import HestonNandi as HestonNandi
+from .models.equations.igarch import IGARCH as IGARCH
 from .models.equations.nagarch import NAGARCH as NAGARCH
 from .models.equations.realized import RealizedGARCH as RealizedGARCH
 from .models.equations.threshold import (

@@ -7,6 +7,8 @@ from typing import Any
 # are by name and then by module.
 _built_in: dict[str, type] = {}
 _users: dict[str, dict[str, type]] = {}
+#: Marks, in its metadata, a field that goes unmentioned while it has its default.
+OPTIONAL = "optional"
 
 
 class Record:
@@ -25,10 +27,19 @@ def is_built_in(cls: type) -> bool:
     return cls.__module__.startswith("bayesgarch.")
 
 
+def stated_fields(value: Any) -> dict[str, Any]:
+    """Return a dataclass's fields, but for the optional ones that have their defaults."""
+    return {
+        each.name: getattr(value, each.name)
+        for each in dataclasses.fields(value)
+        if not (each.metadata.get(OPTIONAL) and getattr(value, each.name) == each.default)
+    }
+
+
 def encode(value: Any) -> Any:
     """Return `value` as plain JSON types."""
     if isinstance(value, Record) and dataclasses.is_dataclass(value):
-        fields = {f.name: encode(getattr(value, f.name)) for f in dataclasses.fields(value)}
+        fields = {name: encode(each) for name, each in stated_fields(value).items()}
         kind = type(value)
         home = {} if is_built_in(kind) else {"module": kind.__module__}
         return {"class": kind.__name__, **home, "fields": fields}

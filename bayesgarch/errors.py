@@ -17,6 +17,7 @@ __all__ = [
     "FitFileError",
     "ForecastWarning",
     "InputError",
+    "MissingInputError",
     "PricingWarning",
     "RegimeWarning",
     "StudyWarning",
@@ -33,6 +34,10 @@ class InputError(BayesGarchError, ValueError):
 
 class DataError(InputError):
     """Returns, prices, quotes or the file that holds them cannot be used."""
+
+
+class MissingInputError(DataError):
+    """A regressor, or another input of a model, has no value on a day that needs one."""
 
 
 class FitFileError(BayesGarchError, OSError):

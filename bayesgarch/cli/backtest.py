@@ -1,6 +1,7 @@
 """``bayesgarch backtest``."""
 
 import contextlib
+import dataclasses
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -65,6 +66,10 @@ def backtest(
     realized: Annotated[
         Path | None, Option(help="Daily realized variances, in squared percent.")
     ] = None,
+    mean_regressors: flags.MeanRegressors = None,
+    variance_regressors: flags.VarianceRegressors = None,
+    events: flags.Events = None,
+    regressors_known_ahead: flags.RegressorsKnownAhead = False,
     paths: flags.Paths = None,
     report: flags.Report = None,
     csv: flags.Csv = None,
@@ -90,9 +95,9 @@ def backtest(
     sheet: flags.Sheet = None,
 ) -> None:
     """Run a rolling, out-of-sample study. Run it again to resume it."""
-    check_outputs(
-        [report, csv], [prices, *(quotes or ()), realized or prices, Path(rate or prices)]
-    )
+    covariates = flags.covariates(mean_regressors, variance_regressors, events)
+    sources = [prices, *(quotes or ()), realized or prices, Path(rate or prices)]
+    check_outputs([report, csv], [*sources, *flags.files_in(covariates)])
     kind = check_choice("--study", study or ("race" if quotes else "risk"), _STUDIES)
     function, summary = _STUDIES[kind]
     reading = flags.given(dayfirst=dayfirst, decimal=decimal, encoding=encoding, sheet=sheet)
@@ -119,6 +124,10 @@ def backtest(
         cache=False if no_cache else cache,
     )
     keywords |= _protocol(window, refit, filter)
+    if covariates or regressors_known_ahead:
+        keywords["models"] = _with_covariates(
+            keywords.get("models"), covariates, regressors_known_ahead
+        )
     run = getattr(bg.studies, function)
     _check_flags(kind, run, keywords)
     closes = bg.read_prices(str(prices), **reading)
@@ -133,6 +142,27 @@ def backtest(
     from bayesgarch.studies.rolling.results import rows_of
 
     write(result, rows_of(result), report, csv)
+
+
+def _with_covariates(names: Any, covariates: dict[str, Any], known_ahead: bool) -> dict[str, Any]:
+    """Give regressors and events to every model of returns."""
+    # Imported here, so that --help does not wait for pandas.
+    from bayesgarch.studies.entrants import as_entrants
+
+    if known_ahead and not covariates.keys() - {"events"}:
+        raise InputError(
+            "--regressors-known-ahead needs --mean-regressors or --variance-regressors."
+        )
+    if names is None:
+        raise InputError("Name the models that take the regressors or events, as in --model gjr.")
+    return {
+        name: each
+        if each.is_market_model
+        else dataclasses.replace(
+            each, settings=each.settings | covariates, regressors_known_ahead=known_ahead
+        )
+        for name, each in as_entrants(names).items()
+    }
 
 
 def _rate(text: str | None, reading: dict[str, Any], basis: dict[str, str]) -> Any:

@@ -24,6 +24,12 @@ def calibrate(
     regimes: Annotated[int | None, Option(help="More than one gives Markov switching.")] = None,
     mean: Annotated[str | None, Option(help="A return model's mean.")] = None,
     dist: Annotated[str | None, Option(help="A return model's law of shocks.")] = None,
+    p: flags.ShockLags = None,
+    o: flags.FallLags = None,
+    q: flags.VarianceLags = None,
+    mean_regressors: flags.MeanRegressors = None,
+    variance_regressors: flags.VarianceRegressors = None,
+    events: flags.Events = None,
     out: Annotated[
         Path | None, Option("--out", "-o", help="Save the fit here; by default, calibrated.nc.")
     ] = None,
@@ -56,8 +62,11 @@ def calibrate(
 ) -> None:
     """Fit a model to option quotes, and save it."""
     out = out or unused(Path("calibrated.nc"))
-    check_outputs([out, report, csv], filter(None, [quotes, fit, prices]))
-    start = _start(model, fit, regimes, flags.given(mean=mean, dist=dist))
+    covariates = flags.covariates(mean_regressors, variance_regressors, events)
+    check_outputs(
+        [out, report, csv], filter(None, [quotes, fit, prices, *flags.files_in(covariates)])
+    )
+    start = _start(model, fit, regimes, flags.given(mean=mean, dist=dist, p=p, o=o, q=q))
     reading = flags.given(dayfirst=dayfirst, decimal=decimal, encoding=encoding)
     layout = flags.given(sheet=sheet) | chains.layout(columns, expiry, ticker)
     chain = chains.one_day(chains.read_chains([quotes], reading | layout), date)
@@ -75,6 +84,7 @@ def calibrate(
         start,
         chain,
         prices=closes,
+        **covariates,
         spot=spot,
         rate=rate,
         dividend_yield=dividend_yield,
@@ -109,7 +119,9 @@ def _start(name: str | None, fit: Path | None, regimes: int | None, parts: dict[
     if name in MODELS:
         return flags.model_of(name, regimes, parts, {})
     if parts or regimes is not None:
-        raise InputError(f"--regimes, --mean and --dist are for return models, not for {name}.")
+        raise InputError(
+            f"--regimes, --mean, --dist and orders are for return models, not for {name}."
+        )
     return MARKET_MODELS[name]
 
 

@@ -20,7 +20,7 @@ def fit(
         Path | None, Option("--out", "-o", help="Save the fit here; by default, fit.nc.")
     ] = None,
     report: flags.Report = None,
-    model: Annotated[str, Option(help="Such as garch, gjr, egarch or heston-nandi.")] = "gjr",
+    model: Annotated[str, Option(help="Such as garch, gjr, egarch or component-garch.")] = "gjr",
     regimes: Annotated[int | None, Option(help="More than one gives Markov switching.")] = None,
     form: Annotated[str | None, Option(help="Of switching: path or haas.")] = None,
     order_by: Annotated[str | None, Option(help="What orders the regimes.")] = None,
@@ -29,6 +29,12 @@ def fit(
     ] = None,
     mean: Annotated[str | None, Option(help="ar1, constant, zero, duan or variance.")] = None,
     dist: Annotated[str | None, Option(help="The shocks: normal, t, skewt or ged.")] = None,
+    p: flags.ShockLags = None,
+    o: flags.FallLags = None,
+    q: flags.VarianceLags = None,
+    mean_regressors: flags.MeanRegressors = None,
+    variance_regressors: flags.VarianceRegressors = None,
+    events: flags.Events = None,
     returns: Annotated[bool, Option("--returns", help="The file holds returns.")] = False,
     column: Annotated[str | None, Option(help="The column to read.")] = None,
     realized: Annotated[
@@ -70,14 +76,17 @@ def fit(
 ) -> None:
     """Sample a model's posterior from a price history, and save it."""
     out = out or unused(Path("fit.nc"))
-    check_outputs([out, report], [file, realized or file, *(quotes or ())])
+    covariates = flags.covariates(mean_regressors, variance_regressors, events)
+    check_outputs(
+        [out, report], [file, realized or file, *(quotes or ()), *flags.files_in(covariates)]
+    )
     of_options = layout(columns, expiry, ticker)
     if not quotes:
         refuse_without_quotes(of_options)
     specification = flags.model_of(
         model,
         regimes,
-        flags.given(mean=mean, dist=dist),
+        flags.given(mean=mean, dist=dist, p=p, o=o, q=q),
         flags.given(order_by=order_by, shared=shared or None, form=form),
     )
     reading = flags.given(
@@ -96,6 +105,7 @@ def fit(
         specification,
         **{"returns" if returns else "prices": series.rename(file.stem.strip("-") or None)},
         realized=realized and bg.data.read_realized(str(realized)),
+        **covariates,
         kind=kind,
         units=units,
         zeros=zeros,
@@ -119,6 +129,8 @@ def fit(
     if result.quotes is not None:
         say_notes(result.quotes, after=chain)
     show(result.summary())
+    if result.states.has_components:
+        show(bg.persistence(result).filter(like="half_life_", axis=0))
     say(f"Saved the fit as {out}")
     write(result, None, report, None)
 

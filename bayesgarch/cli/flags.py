@@ -12,7 +12,7 @@ import bayesgarch as bg
 from bayesgarch._checks import check_choice
 from bayesgarch.errors import InputError
 
-_FILES = "Reading files"
+_FILES, _COVARIATES = "Reading files", "Regressors and events"
 
 
 def day(help: str) -> Any:
@@ -66,11 +66,53 @@ Expiry = Annotated[
 Ticker = Annotated[
     str | None, Option(help="The asset or root of the options to use.", rich_help_panel=_FILES)
 ]
+ShockLags = Annotated[int | None, Option("--p", help="Lags of the squared shock, in garch or gjr.")]
+FallLags = Annotated[int | None, Option("--o", help="Lags of the squared fall, in gjr.")]
+VarianceLags = Annotated[int | None, Option("--q", help="Lags of the variance, in garch or gjr.")]
+MeanRegressors = Annotated[
+    Path | None,
+    Option(help="A table of regressors in the mean, by date.", rich_help_panel=_COVARIATES),
+]
+VarianceRegressors = Annotated[
+    Path | None, Option(help="A table of regressors in ln h, by date.", rich_help_panel=_COVARIATES)
+]
+Events = Annotated[
+    list[Path] | None,
+    Option(
+        help="Dates with extra variance. Repeat it for several kinds, named by their files.",
+        rich_help_panel=_COVARIATES,
+    ),
+]
+RegressorsKnownAhead = Annotated[
+    bool,
+    Option(
+        "--regressors-known-ahead",
+        help="All their values are known in advance, and not just the next day's.",
+        rich_help_panel=_COVARIATES,
+    ),
+]
 
 
 def given(**values: Any) -> dict[str, Any]:
     """Keep the flags that were set, so that the functions' own defaults apply to the rest."""
     return {name: value for name, value in values.items() if value is not None}
+
+
+def covariates(
+    mean: Path | None, variance: Path | None, events: list[Path] | None
+) -> dict[str, Any]:
+    """Return the keywords that the flags of regressors and events stand for."""
+    kinds = {path.stem: path for path in events or ()}
+    if len(kinds) < len(events or ()):
+        raise InputError("Two files of --events have the same name, which names their kind.")
+    dates = kinds if len(kinds) > 1 else next(iter(kinds.values()), None)
+    return given(mean_regressors=mean, variance_regressors=variance, events=dates)
+
+
+def files_in(keywords: dict[str, Any]) -> list[Path]:
+    """List the files that `covariates` names."""
+    groups = (each.values() if isinstance(each, dict) else [each] for each in keywords.values())
+    return [path for group in groups for path in group]
 
 
 def load_fits(paths: Sequence[Path]) -> dict[str, Any]:

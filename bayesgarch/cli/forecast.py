@@ -23,6 +23,9 @@ def forecast(
     update: Annotated[
         Path | None, Option(help="Later closes, to filter before forecasting; - for stdin.")
     ] = None,
+    mean_regressors: flags.MeanRegressors = None,
+    variance_regressors: flags.VarianceRegressors = None,
+    events: flags.Events = None,
     calendar: flags.Calendar = "auto",
     shocks: Annotated[str, Option(help="model, or historical for FHS.")] = "model",
     paths: flags.Paths = None,
@@ -37,7 +40,8 @@ def forecast(
     sheet: flags.Sheet = None,
 ) -> None:
     """Forecast volatility, VaR and expected shortfall from a saved fit."""
-    check_outputs([csv, plot], [fit, update or fit])
+    covariates = flags.covariates(mean_regressors, variance_regressors, events)
+    check_outputs([csv, plot], [fit, update or fit, *flags.files_in(covariates)])
     if plot:
         check_choice("The ending of --plot", plot.suffix.lower(), (".png", ".svg", ".pdf"))
     source = bg.load(fit)
@@ -47,7 +51,9 @@ def forecast(
         )
         closes = bg.read_prices(str(update), **reading)
         say_notes(closes)
-        source = source.update(prices=closes)
+        source = source.update(prices=closes, **covariates)
+    elif covariates:
+        source = source.update(**covariates)
     table = bg.forecast(
         source,
         horizon,

@@ -31,6 +31,9 @@ def price(
         str, Option(help="For a fit with quotes: the market's mid, or the model's own price.")
     ] = "auto",
     shocks: flags.Shocks = "auto",
+    mean_regressors: flags.MeanRegressors = None,
+    variance_regressors: flags.VarianceRegressors = None,
+    events: flags.Events = None,
     paths: flags.Paths = None,
     report: flags.Report = None,
     csv: flags.Csv = None,
@@ -45,8 +48,11 @@ def price(
     sheet: flags.Sheet = None,
 ) -> None:
     """Price a chain of options from a saved fit."""
-    check_outputs([report, csv], [*fits, options])
+    covariates = flags.covariates(mean_regressors, variance_regressors, events)
+    check_outputs([report, csv], [*fits, options, *flags.files_in(covariates)])
     loaded = flags.load_fits(fits)
+    if covariates:
+        loaded = {name: each.update(**covariates) for name, each in loaded.items()}
     source = loaded if len(loaded) > 1 else next(iter(loaded.values()))
     reading = flags.given(dayfirst=dayfirst, decimal=decimal, encoding=encoding, sheet=sheet)
     chain = chains.read_chains([options], reading | chains.layout(columns, expiry, ticker))

@@ -151,6 +151,17 @@ class Clock:
         opening = days + pd.to_timedelta(self._hours(days)[0], "D").round("s")
         return self.moments(days, opening.where(at_open))
 
+    @property
+    def zone(self) -> str:
+        """The time zone of the exchange."""
+        day = pd.Timestamp("2020-01-15") if self.dates is None else self.dates[-1].normalize()
+        return str(self._timetable(day - _LONGEST_CLOSURE, day).zone)
+
+    def is_after_close(self, times: pd.DatetimeIndex) -> Bools:
+        """Mark the times, on the exchange's clock, at or after the close of a day that has one."""
+        _, closes, is_session = self._hours(times.normalize())
+        return is_session & (((times - times.normalize()) / _DAY).to_numpy() >= closes - _SECOND)
+
     def last_session(self, day: pd.Timestamp) -> pd.Timestamp:
         """Return the day, or the close before it if it is a weekend or a holiday."""
         # Without dates the calendar is only a guess, and its holidays may not be the market's.

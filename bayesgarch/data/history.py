@@ -4,7 +4,8 @@ import dataclasses
 import functools
 import logging
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,16 @@ _DAILY = Period()
 _log = logging.getLogger("bayesgarch")
 
 
+@dataclass(frozen=True)
+class InputRules:
+    """How the columns of `History.inputs` become what a variance equation reads."""
+
+    #: What is taken off some of them.
+    centres: Mapping[str, float] = field(default_factory=dict)
+    #: Those that only list dates. A return reads one if any lies after the return before it.
+    events: tuple[str, ...] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class History:
     """Returns, oldest first, and what is needed to read and extend them."""
@@ -63,6 +74,7 @@ class History:
     #: How the time stamps were read, so that later ones are read alike: see `Stamping`.
     zone: str | None = None
     eve_hour: float | None = None
+    input_rules: InputRules = field(default_factory=InputRules)
 
     @classmethod
     def blank(

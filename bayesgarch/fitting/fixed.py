@@ -9,8 +9,9 @@ import numpy as np
 from bayesgarch.data.curves import check_rate
 from bayesgarch.data.history import History
 from bayesgarch.errors import InputError, noting_warnings
-from bayesgarch.fitting.inputs import checked_row, history_for
-from bayesgarch.models.base import Model
+from bayesgarch.fitting.inputs import checked_row, model_and_history
+from bayesgarch.models.base import Model, check_model
+from bayesgarch.models.covariates import Covariates
 from bayesgarch.models.parts import observations
 from bayesgarch.models.requirements import check_no_inputs
 from bayesgarch.numerics.random import stream
@@ -26,6 +27,9 @@ def fix(
     prices: Any = None,
     realized: Any = None,
     inputs: Any = None,
+    mean_regressors: Any = None,
+    variance_regressors: Any = None,
+    events: Any = None,
     variance: float | None = None,
     kind: str = "log",
     units: str = "auto",
@@ -37,6 +41,9 @@ def fix(
     ----------
     model, returns, prices, realized, inputs, kind, units, rate
         As for `fit`.
+    mean_regressors, variance_regressors, events
+        As for `fit`. Variance regressors are centred on their means over these returns; pass a
+        fit's own `model` to keep the centres that its parameters were estimated with.
     params
         A value per parameter, in the units of the returns. A switching parameter takes a list with
         one per regime, and ``transition`` a matrix whose rows sum to one.
@@ -50,29 +57,33 @@ def fix(
     >>> bg.fix(bg.GARCH(mean="zero"), params, variance=1.0).units
     'percent'
     """
-    theta = checked_row(model, params)
+    check_model(model)
+    covariates = Covariates(mean_regressors, variance_regressors, events)
     if (variance is None) == (returns is None and prices is None):
         raise InputError("Pass either returns or prices, or else the next day's variance=.")
     with noting_warnings() as noted:
         rate = check_rate("rate", rate)
         if variance is None:
-            history = history_for(
+            model, history = model_and_history(
                 model,
                 returns,
                 prices,
                 realized=realized,
                 inputs=inputs,
+                covariates=covariates,
                 kind=kind,
                 units=units,
                 rate=rate,
             )
         else:
             check_no_inputs(model, "Pass dated returns with them, in place of variance=.")
-            if inputs is not None:
-                raise InputError("inputs go with returns or prices, not with variance=.")
+            if inputs is not None or covariates.given:
+                name = next(iter(covariates.given), "inputs")
+                raise InputError(f"{name} go with returns or prices, not with variance=.")
             history = History.blank(variance, lags=model.lags, kind=kind, units=units, rate=rate)
             if model.equation.observes_measure:
                 history = dataclasses.replace(history, realized=history.values + variance)
+    theta = checked_row(model, params)
     draws = model.layout.named(theta[None, None])
     result = Fit(
         model=model,
@@ -100,6 +111,9 @@ def log_likelihood(
     prices: Any = None,
     realized: Any = None,
     inputs: Any = None,
+    mean_regressors: Any = None,
+    variance_regressors: Any = None,
+    events: Any = None,
     kind: str = "log",
     units: str = "auto",
     rate: float = 0.0,
@@ -116,6 +130,8 @@ def log_likelihood(
     ----------
     model, params, returns, prices, realized, inputs, kind, units, rate
         As for `fix`.
+    mean_regressors, variance_regressors, events
+        As for `fix`.
     seed
         Seeds the particle filter. Without one, the result is still the same on every call.
 
@@ -125,9 +141,17 @@ def log_likelihood(
     >>> round(bg.log_likelihood(bg.GARCH(mean="zero"), params, [1.0, -1.0]), 4)
     -2.8379
     """
-    theta = checked_row(model, params)
-    history = history_for(
-        model, returns, prices, realized=realized, inputs=inputs, kind=kind, units=units, rate=rate
+    model, history = model_and_history(
+        check_model(model),
+        returns,
+        prices,
+        realized=realized,
+        inputs=inputs,
+        covariates=Covariates(mean_regressors, variance_regressors, events),
+        kind=kind,
+        units=units,
+        rate=rate,
     )
+    theta = checked_row(model, params)
     rng = stream(0 if seed is None else seed)
     return float(model.precise_log_likelihood(theta[None], observations(history), rng)[0])

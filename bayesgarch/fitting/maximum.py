@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from bayesgarch.errors import ConvergenceWarning, InputError, noting_warnings, warn
-from bayesgarch.fitting.inputs import history_for
+from bayesgarch.errors import ConvergenceWarning, DataError, InputError, noting_warnings, warn
+from bayesgarch.fitting.inputs import model_and_history
 from bayesgarch.fitting.objective import Objective
 from bayesgarch.fitting.peaks import highest_peak
 from bayesgarch.fitting.posterior import LEAST_RETURNS, treat_zeros
 from bayesgarch.models.base import Model, check_model
+from bayesgarch.models.covariates import Covariates, unseen_events
 from bayesgarch.numerics.arrays import Floats
 from bayesgarch.numerics.newton import Peak, derivatives
 from bayesgarch.numerics.random import resolve_seed
@@ -30,6 +31,9 @@ def fit_ml(
     prices: Any = None,
     realized: Any = None,
     inputs: Any = None,
+    mean_regressors: Any = None,
+    variance_regressors: Any = None,
+    events: Any = None,
     kind: str = "log",
     units: str = "auto",
     rate: float = 0.0,
@@ -50,6 +54,8 @@ def fit_ml(
     ----------
     model, returns, prices, realized, inputs, kind, units, rate, zeros
         As for `fit`. The first variance is set by the model's ``start=``.
+    mean_regressors, variance_regressors, events
+        As for `fit`.
     fixed
         Parameters to hold, such as ``{"gamma": 0}``, in every regime.
     stationary
@@ -69,12 +75,13 @@ def fit_ml(
     """
     seed = resolve_seed(0 if seed is None else seed)
     with noting_warnings() as noted:
-        history = history_for(
+        model, history = model_and_history(
             check_model(model),
             returns,
             prices,
             realized=realized,
             inputs=inputs,
+            covariates=Covariates(mean_regressors, variance_regressors, events),
             kind=kind,
             units=units,
             rate=rate,
@@ -82,6 +89,11 @@ def fit_ml(
         )
         history = treat_zeros(history, zeros, model.regimes)
         objective = Objective(model, history, fixed, window, stationary=stationary)
+        if unseen := [name for name in unseen_events(model, history) if name not in (fixed or ())]:
+            raise DataError(
+                f"No event falls among the returns, so {unseen[0]} cannot be estimated. Add past "
+                f"dates, or hold it with fixed={{{unseen[0]!r}: ...}}."
+            )
         objective, peak, is_rough, is_ordinary = highest_peak(objective, history, seed)
         if not np.isfinite(peak.value):
             raise InputError("The likelihood is zero at every start. Check the data and fixed.")

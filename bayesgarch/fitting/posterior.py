@@ -9,9 +9,10 @@ from bayesgarch._checks import check_choice, check_count
 from bayesgarch.data.history import History
 from bayesgarch.data.market import Market
 from bayesgarch.errors import DataError, DataWarning, InputError, noting_warnings, warn
-from bayesgarch.fitting.inputs import history_for
+from bayesgarch.fitting.inputs import model_and_history
 from bayesgarch.fitting.sampling import sample_posterior
 from bayesgarch.models.base import Model, check_model
+from bayesgarch.models.covariates import Covariates, unseen_events
 from bayesgarch.numerics.parallel import resolve_cores
 from bayesgarch.numerics.random import resolve_seed
 from bayesgarch.posterior.fit import Fit
@@ -33,6 +34,9 @@ def fit(
     prices: Any = None,
     realized: Any = None,
     inputs: Any = None,
+    mean_regressors: Any = None,
+    variance_regressors: Any = None,
+    events: Any = None,
     kind: str = "log",
     units: str = "auto",
     zeros: str = "auto",
@@ -69,6 +73,15 @@ def fit(
     inputs
         For a variance equation of your own that reads other series: a DataFrame by date, with a
         row for every return. Prices and forecasts also need the rows of the days ahead.
+    mean_regressors, variance_regressors
+        A Series, a DataFrame or a file, by date, with a row for every return. A column x adds
+        ``mu_x`` x_t to the mean of day t, or multiplies its variance by exp(``delta_x`` (x_t - the
+        mean of x)). Nothing is lagged for you: shift a series that is known only at the close.
+        Prices and forecasts also need the rows of the days ahead.
+    events
+        Dates, past and future, on which the return has the extra variance ``event_variance``; or a
+        dict of such lists, each with a variance of its own. A date with no trading, or a time at or
+        after the close, counts on the next trading day.
     kind
         ``"log"`` or ``"simple"`` returns.
     units
@@ -145,18 +158,25 @@ def fit(
     is_for_quotes = quotes is not None and not isinstance(rate, numbers.Real)
     in_mean = 0.0 if rate is None or is_for_quotes else rate
     with noting_warnings() as noted:
-        history = history_for(
+        model, history = model_and_history(
             model,
             returns,
             prices,
             realized=realized,
             inputs=inputs,
+            covariates=Covariates(mean_regressors, variance_regressors, events),
             kind=kind,
             units=units,
             rate=in_mean,
             least=LEAST_RETURNS,
         )
         history = treat_zeros(history, zeros, model.regimes)
+        for name in unseen_events(model, history):
+            warn(
+                f"No event falls among the returns, so they say nothing of {name}. Add past "
+                f"dates, or state what you expect with prior={{{name!r}: ...}}.",
+                DataWarning,
+            )
         if quotes is not None:
             # The pricers take a while to import, and a fit to returns needs none of them.
             from bayesgarch.fitting import joint

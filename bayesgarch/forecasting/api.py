@@ -12,9 +12,10 @@ from bayesgarch.diagnostics.coverage import check_tail_probability
 from bayesgarch.errors import ForecastWarning, InputError, warn
 from bayesgarch.forecasting.dates import schedule
 from bayesgarch.forecasting.risk import LOSS_CAP, VARIANCE_CAP, Risk
+from bayesgarch.models.covariates import Covariates
 from bayesgarch.numerics.parallel import resolve_cores
 from bayesgarch.numerics.random import resolve_seed
-from bayesgarch.posterior.fit import Fit, check_fit
+from bayesgarch.posterior.fit import Fit, check_fit, with_covariates
 from bayesgarch.simulation.estimate import MOST_PATHS, MOST_RARE_VARIANCE, few_paths_message
 from bayesgarch.simulation.predictive import Predictive
 
@@ -34,6 +35,9 @@ def forecast(
     level: float | None = 0.9,
     shocks: str = "model",
     calendar: str = "auto",
+    mean_regressors: Any = None,
+    variance_regressors: Any = None,
+    events: Any = None,
     paths: int = 2**18,
     seed: int | None = None,
     cores: int | None = None,
@@ -61,6 +65,8 @@ def forecast(
         fit was made with.
     calendar
         Names the target dates, as for `price`.
+    mean_regressors, variance_regressors, events
+        Their values on the days ahead, if the fit does not hold them; as for `Fit.update`.
     paths
         Rounded up to whole batches. The simulation error falls as one over its square root.
     seed, cores
@@ -88,7 +94,7 @@ def forecast(
     >>> print(table.loc[10, "target"].date(), round(table.loc[1, "var_0.01"]))
     2019-01-15 4
     """
-    check_fit(fit)
+    fit = with_covariates(check_fit(fit), Covariates(mean_regressors, variance_regressors, events))
     horizon = check_count("horizon", horizon, most=LONGEST_HORIZON)
     paths = check_count("paths", paths, most=MOST_PATHS)
     tails = checked_probabilities(probabilities, paths)

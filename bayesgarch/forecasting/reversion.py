@@ -38,12 +38,15 @@ def persistence(fit: Fit, *, level: float = 0.9) -> pd.DataFrame:
         per day in the fit's units; and `annual_volatility`, that times the root of the periods in a
         year. The last three are infinite where p >= 1, and need have no posterior mean. The last
         two are missing where the posterior of p peaks at one. Regimes are marked as in
-        ``half_life[2]``.
+        ``half_life[2]``. `ComponentGARCH` also has `persistence_fast` and `half_life_fast`, and
+        the same for `slow`, which is the one that lasts.
 
     Notes
     -----
     For an equation in ln h or in a power of h, p and the long-run level refer to that quantity. For
-    `DPRBidirectional` they refer to the step before it is rounded to the grid.
+    `DPRBidirectional` they refer to the step before it is rounded to the grid. With several lags, p
+    is the largest root of their polynomial, which exceeds the sum of their weights. With variance
+    regressors or events, the level is that of a day with average regressors and no event.
 
     Examples
     --------
@@ -61,18 +64,18 @@ def persistence(fit: Fit, *, level: float = 0.9) -> pd.DataFrame:
     volatility = np.sqrt(
         model.long_run_variance_of(fit.sample.theta, observations(fit.history).return_constants)
     )
-    with np.errstate(divide="ignore"):
-        half_life = np.where(rate < INTEGRATED, math.log(0.5) / np.log(np.maximum(rate, 0)), np.inf)
     # The level is omega / (1 - p). Where the draws pile up against the prior's bound, it is the
     # bound that sets the denominator, and not the returns.
     is_piled = (1 - rate.mean(axis=0) < _PILED * rate.std(axis=0)) & (rate < 1).all(axis=0)
     volatility[:, is_piled] = np.nan
     quantities = {
         "persistence": rate,
-        "half_life": half_life,
+        "half_life": _half_life(rate),
         "long_run_volatility": volatility,
         "annual_volatility": volatility * math.sqrt(fit.history.clock.periods_per_year),
     }
+    for name, own in zip(model.equation.component_names, _decay_rates(fit), strict=False):
+        quantities |= {f"persistence_{name}": own, f"half_life_{name}": _half_life(own)}
     rows = {
         name + (f"[{k + 1}]" if rate.shape[1] > 1 else ""): _bands(values[:, k], level)
         for name, values in quantities.items()
@@ -134,6 +137,23 @@ def news_impact(
     )
     table.attrs["variance"] = variance
     return table
+
+
+def _decay_rates(fit: Fit) -> Floats:
+    """Return the rates of an equation's components, shaped (component, draw, regime)."""
+    equation, columns = fit.model.equation, fit.sample.theta.T
+    by_regime = [
+        equation.decay_rates(
+            equation.variance_parameters_in(columns, k), equation.shape_in(columns, k)
+        )
+        for k in range(fit.model.regimes)
+    ]
+    return np.moveaxis(np.array(by_regime), 0, -1)
+
+
+def _half_life(rate: Floats) -> Floats:
+    with np.errstate(divide="ignore"):
+        return np.where(rate < INTEGRATED, math.log(0.5) / np.log(np.maximum(rate, 0)), np.inf)
 
 
 def _bands(values: Floats, level: float) -> Floats:

@@ -1,5 +1,6 @@
 """`simulate`: paths from a model at given parameters, or onward from a fit."""
 
+import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,18 +8,21 @@ import numpy as np
 import pandas as pd
 
 from bayesgarch._checks import check_choice, check_count
+from bayesgarch.data.companions import past_inputs
 from bayesgarch.data.curves import check_rate
 from bayesgarch.data.history import History
+from bayesgarch.data.series import read_series
 from bayesgarch.errors import InputError
 from bayesgarch.forecasting.api import days_ahead
 from bayesgarch.forecasting.dates import schedule
 from bayesgarch.models.base import Model, check_model
+from bayesgarch.models.covariates import Covariates, augmented
 from bayesgarch.models.parts import observations
 from bayesgarch.models.paths import Paths, growth
-from bayesgarch.models.requirements import check_no_inputs
+from bayesgarch.models.requirements import attach_series, check_no_inputs
 from bayesgarch.numerics.arrays import Floats
 from bayesgarch.numerics.random import Stream, resolve_seed, stream
-from bayesgarch.posterior.fit import Fit, check_fit
+from bayesgarch.posterior.fit import Fit, check_fit, with_covariates
 from bayesgarch.posterior.states import SHOCKS
 from bayesgarch.simulation.predictive import Predictive
 
@@ -38,6 +42,10 @@ def simulate(
     rate: float | None = None,
     shocks: str = "model",
     calendar: str = "auto",
+    mean_regressors: Any = None,
+    variance_regressors: Any = None,
+    events: Any = None,
+    dates: Any = None,
     seed: int | None = None,
 ) -> pd.DataFrame:
     """Simulate daily returns under the physical measure.
@@ -59,6 +67,10 @@ def simulate(
         running 1,000 days unseen.
     shocks, calendar
         For a fit, as for `forecast`.
+    mean_regressors, variance_regressors, events
+        For a fit, as for `forecast`. For a model, as for `fix`, and with `dates`.
+    dates
+        For a model, the date of each of the `days`.
     seed
         The same seed gives the same paths.
 
@@ -86,11 +98,14 @@ def simulate(
         )
     seed = resolve_seed(seed)
     rng = stream(seed, Stream.SIMULATION_STARTS)
+    covariates = Covariates(mean_regressors, variance_regressors, events)
     if isinstance(source, Fit):
         given = {"params": params, "variance": variance, "kind": kind, "units": units, "rate": rate}
+        given["dates"] = dates
         if extra := [name for name, value in given.items() if value is not None]:
             raise InputError(f"{extra[0]} is for simulating from a model: a Fit has its own.")
-        history, burn = check_fit(source).history, 0
+        source = with_covariates(check_fit(source), covariates)
+        history, burn = source.history, 0
         if history.last_date is not None:
             check_count("days", days, most=_MOST_DATED_DAYS)
         clock = history.clock.on(calendar)
@@ -102,14 +117,14 @@ def simulate(
     else:
         if check_choice("shocks", shocks, ("auto", *SHOCKS)) == "historical":
             raise InputError("Historical shocks come from a Fit's returns. Simulate from a Fit.")
-        row = check_model(source).layout.checked_row(params)
+        source, index, inputs = _on_dates(check_model(source), covariates, dates, days)
+        row = source.layout.checked_row(params)
         source.check_row(row)
-        check_no_inputs(source, "Simulate from a Fit, which holds them.")
         history = _blank_history(source, row, variance, kind, units, rate)
         theta, data = np.tile(row, (count, 1)), observations(history)
-        predictive = Predictive(source, theta, source.first_states(theta, data, rng), history)
-        index, draws = pd.RangeIndex(days, name="day"), np.arange(count)
-        burn = _BURN_IN if variance is None else 0
+        draws, burn = np.arange(count), _BURN_IN if variance is None else 0
+        states, inputs = source.first_states(theta, data, rng), np.pad(inputs, ((burn, 0), (0, 0)))
+        predictive = Predictive(source, theta, states, history, inputs=inputs)
 
     step, recorded = max(32, _SHOCKS_AT_ONCE // (burn + days)), np.arange(days) + burn + 1
     parts = []
@@ -127,6 +142,29 @@ def simulate(
         table = pd.concat(tables, axis=1, names=[None, "path"])
     table.attrs = {"kind": history.kind, "units": history.units, "seed": seed}
     return table
+
+
+def _on_dates(
+    model: Model, covariates: Covariates, dates: Any, days: int
+) -> tuple[Model, pd.Index, Floats]:
+    """Return the model with its covariates, the labels of the days, and their inputs."""
+    if not covariates.given:
+        check_no_inputs(model, "Simulate from a Fit, which holds them.")
+    if dates is None:
+        if covariates.given:
+            raise InputError(f"{next(iter(covariates.given))} are matched by date, so pass dates=.")
+        return model, pd.RangeIndex(days, name="day"), np.empty((days, 0))
+    if not np.ndim(dates) or len(dates) != days:
+        raise InputError(f"dates must hold a date for each of the {days:,} days.")
+    index = read_series(pd.Series(0.0, pd.Index(dates)), "dates").index
+    if not isinstance(index, pd.DatetimeIndex):
+        raise InputError("dates must be dates, such as pd.bdate_range('2024-01-01', periods=days).")
+    if not covariates.given:
+        return model, index, np.empty((days, 0))
+    history = dataclasses.replace(History.blank(lags=days), dates=index, last_date=index[-1])
+    covariates = covariates.read_for(history)
+    model = augmented(model, history, covariates)
+    return model, index, past_inputs(attach_series(model, history, None, None, covariates))
 
 
 def _blank_history(

@@ -9,6 +9,7 @@ from bayesgarch.models.equations.egarch import EGARCH
 from bayesgarch.models.equations.garch import GARCH
 from bayesgarch.models.equations.gjr import GJR
 from bayesgarch.models.equations.heston_nandi import HestonNandi
+from bayesgarch.models.equations.igarch import IGARCH
 from bayesgarch.models.equations.nagarch import NAGARCH
 from bayesgarch.models.equations.realized import RealizedGARCH
 from bayesgarch.models.equations.threshold import TaylorSchwert, ThresholdARCH, ThresholdGARCH
@@ -20,6 +21,7 @@ MODELS: dict[str, Any] = {
     "constant": ConstantVariance,
     "arch": ARCH,
     "garch": GARCH,
+    "igarch": IGARCH,
     "gjr": GJR,
     "nagarch": NAGARCH,
     "component-garch": ComponentGARCH,

@@ -231,7 +231,9 @@ class Model(Static, Record):
         mean = variance = filled(regime, 0.0)
         for k in range(self.regimes):
             own = self.equation.conditional_variance_in(theta, k, state, inputs)
-            drift = self.equation.mean_in(theta, k, state[LAG], own, return_constants)
+            drift = self.equation.conditional_mean_in(
+                theta, k, state[LAG], own, inputs, return_constants
+            )
             mean = drift if k == 0 else where(regime == k, drift, mean)
             variance = own if k == 0 else where(regime == k, own, variance)
         return mean, variance

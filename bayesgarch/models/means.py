@@ -1,14 +1,19 @@
 """Conditional means. Each is linear in its parameters, which the Gibbs sampler relies on."""
 
+import dataclasses
+import math
+from dataclasses import dataclass
 from typing import ClassVar
 
 from bayesgarch.models.parts import Parameter, Part, ReturnConstants
 from bayesgarch.numerics.arrays import Block, Real
 from bayesgarch.numerics.jit import inline
 from bayesgarch.numerics.lanes import filled, sqrt
+from bayesgarch.numerics.static import take
 from bayesgarch.priors import Normal
 
-_MU = Parameter("mu", Normal(0, 0.25), power=1)
+_MU_SD = 0.25
+_MU = Parameter("mu", Normal(0, _MU_SD), power=1)
 
 
 class Mean(Part):
@@ -20,8 +25,13 @@ class Mean(Part):
 
     @inline
     def value(self, p: Block, lag: Real, variance: Real, return_constants: ReturnConstants) -> Real:
-        """Return the conditional mean."""
+        """Return the conditional mean, where any regressors are zero."""
         raise NotImplementedError
+
+    @inline
+    def shifted(self, p: Block, value: Real, inputs: Block) -> Real:
+        """Add to a `value` what any regressors among the day's inputs contribute."""
+        return value
 
 
 class ZeroMean(Mean):
@@ -78,6 +88,50 @@ class VarianceMean(Mean):
     @inline
     def value(self, p: Block, lag: Real, variance: Real, return_constants: ReturnConstants) -> Real:
         return return_constants.rate + p[0] * variance
+
+
+@dataclass(frozen=True)
+class RegressionMean(Mean):
+    """Another mean, plus a slope times each of some inputs."""
+
+    plain: Mean
+    slopes: tuple[Parameter, ...]
+    regressors: tuple[str, ...]
+    #: The place of the first regressor among the inputs.
+    first_input: int
+    #: The prior sd of the slopes' terms at the regressors' means, for returns of unit variance.
+    offset: float
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:  # type: ignore[override]
+        wider = dataclasses.replace(_MU, prior=Normal(0, math.hypot(_MU_SD, self.offset)))
+        return *(wider if each is _MU else each for each in self.plain.parameters), *self.slopes
+
+    @property
+    def size(self) -> int:
+        return self.plain.size + len(self.slopes)
+
+    @property
+    def lags(self) -> int:  # type: ignore[override]
+        return self.plain.lags
+
+    @property
+    def formula(self) -> str:  # type: ignore[override]
+        pairs = zip(self.slopes, self.regressors, strict=True)
+        return " + ".join([self.plain.formula, *(f"{each.name} {x}[t]" for each, x in pairs)])
+
+    def _variant(self) -> tuple[object, ...]:
+        return self.plain, len(self.slopes), self.first_input
+
+    @inline
+    def value(self, p: Block, lag: Real, variance: Real, return_constants: ReturnConstants) -> Real:
+        return self.plain.value(take(self.plain, p, 0), lag, variance, return_constants)
+
+    @inline
+    def shifted(self, p: Block, value: Real, inputs: Block) -> Real:
+        for i in range(self.size - self.plain.size):
+            value = value + p[self.plain.size + i] * inputs[self.first_input + i]
+        return value
 
 
 MEANS: dict[str, Mean] = {

@@ -179,7 +179,7 @@ def _register_method(name: str, signature: inspect.Signature) -> None:
 
 
 def take(part: Any, block: Block, start: int) -> Block:
-    """Return one part's values from a block. In kernels it is a tuple, to unpack by name."""
+    """Return one part's values from a block or a tuple. In kernels they are a tuple."""
     return block[start : start + part.size]
 
 
@@ -189,12 +189,46 @@ def _take(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     first = arguments[1]
     if isinstance(block, types.Array):
         first = context.make_array(block)(context, builder, first).data
+    elif isinstance(block, types.UniTuple):
+        first = _on_stack(context, builder, block, first)
     offset = context.cast(builder, arguments[2], start, types.int64)
     items = [
         builder.load(builder.gep(first, [builder.add(offset, offset.type(i))]))
         for i in range(len(signature.return_type))
     ]
     return context.make_tuple(builder, signature.return_type, items)
+
+
+def _on_stack(context: Any, builder: Any, kind: Any, values: Any) -> Any:
+    """Return a pointer to the first of a copy of a tuple, which the optimiser will remove."""
+    copy = cgutils.alloca_once_value(builder, values)
+    return builder.bitcast(copy, context.get_value_type(kind.dtype).as_pointer())
+
+
+def repeated(part: Any, value: Real) -> Block:
+    """Return a tuple that holds a value `part.size` times."""
+    return (value,) * part.size
+
+
+@primitive(repeated, 2, lambda part, value: types.UniTuple(value, _objects[part.name].size))  # type: ignore[attr-defined]
+def _repeated(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    result = signature.return_type
+    return context.make_tuple(builder, result, [arguments[1]] * len(result))
+
+
+def replaced(values: Block, position: int, value: Real) -> Block:
+    """Return a tuple with one of its values changed."""
+    return (*values[:position], value, *values[position + 1 :])
+
+
+@primitive(replaced, 3, lambda values, _position, _value: values)
+def _replaced(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    kind, position, source = signature.args
+    first = _on_stack(context, builder, kind, arguments[0])
+    offset = context.cast(builder, arguments[1], position, types.int64)
+    value = convert(context, builder, arguments[2], source, kind.dtype)
+    builder.store(value, builder.gep(first, [offset]))
+    return builder.load(builder.bitcast(first, arguments[0].type.as_pointer()))
 
 
 def alike(like: Real, values: Block) -> Block:

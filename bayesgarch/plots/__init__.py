@@ -3,13 +3,14 @@
 from bayesgarch.plots.backtests import straddle_returns, swap_strikes, value_at_risk, wealth
 from bayesgarch.plots.checks import correlograms, predictive_check
 from bayesgarch.plots.densities import local_volatility, state_prices
-from bayesgarch.plots.fits import regimes, traces, volatility
+from bayesgarch.plots.fits import components, regimes, traces, volatility
 from bayesgarch.plots.forecasts import fan_chart, news_impact
 from bayesgarch.plots.prices import pricing_errors, smiles
 from bayesgarch.plots.races import error_boxes, error_curves, parameter_paths
 from bayesgarch.plots.surfaces import skewness_premium, term_structure
 
 __all__ = [
+    "components",
     "correlograms",
     "error_boxes",
     "error_curves",

@@ -1,10 +1,13 @@
-"""Pictures of a fit: its traces, its volatility and its regimes."""
+"""Pictures of a fit: its traces, its volatility, and that volatility's components or regimes."""
+
+import itertools
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from bayesgarch.forecasting.reversion import persistence
 from bayesgarch.plots.style import BLUE, GREY, SERIES, label, legend, panels, per_step
 from bayesgarch.posterior.fit import Fit, check_fit
 
@@ -56,6 +59,37 @@ def volatility(fit: Fit, *, level: float = 0.9) -> Figure:
     """
     figure, (ax,) = panels()
     _draw_volatility(ax, check_fit(fit), level)
+    return figure
+
+
+def components(fit: Fit, *, level: float = 0.9) -> Figure:
+    """Plot the root of the fast and of the slow variance of `ComponentGARCH`, with half-lives.
+
+    Both are per step, in the units of the returns, with bands of probability `level`. Their squares
+    add up to the variance.
+
+    Examples
+    --------
+    >>> params = {"omega": 0.01, "alpha_fast": 0.05, "theta_fast": 1.5, "beta_fast": 0.7,
+    ...           "alpha_slow": 0.02, "theta_slow": 0.0, "beta_slow": 0.95}
+    >>> fit = bg.fix(bg.ComponentGARCH(mean="zero"), params, prices=bg.datasets.sp500()[-500:])
+    >>> bg.plots.components(fit).savefig("components.png")
+    """
+    table = np.sqrt(check_fit(fit).components(level=level))
+    names, speeds = fit.model.equation.component_names, persistence(fit, level=level)
+    figure, axes = panels(len(names), height=2.5, sharex=True)
+    for ax, name, colour in zip(axes, names, itertools.cycle(SERIES)):
+        half_life, lower, upper = speeds.loc[f"half_life_{name}"]
+        title = f"{name.capitalize()} component: half-life {half_life:,.1f} "
+        title += f"{fit.history.clock.period.noun}s"
+        if fit.is_sampled:
+            band = table[f"{name}_lower"], table[f"{name}_upper"]
+            ax.fill_between(table.index, *band, color=colour, alpha=0.25, linewidth=0)
+            title += f" ({level:.0%} interval {lower:,.1f} to {upper:,.1f})"
+        ax.plot(table.index, table[name], color=colour, linewidth=0.9)
+        ax.margins(x=0)
+        ax.set_ylim(bottom=0)
+        label(ax, title, y=per_step(fit).capitalize())
     return figure
 
 

@@ -11,6 +11,7 @@ from scipy import special
 from bayesgarch._checks import check_choice, check_count, check_level
 from bayesgarch._files import PathLike
 from bayesgarch.errors import InputError, noting_warnings
+from bayesgarch.models.covariates import Covariates
 from bayesgarch.models.parts import observations
 from bayesgarch.models.requirements import attach_series
 from bayesgarch.numerics.random import Stream, stream
@@ -183,6 +184,23 @@ class Fit(Contents):
         """
         return self.states.volatility(check_level(level))
 
+    def components(self, *, level: float = 0.9) -> pd.DataFrame:
+        """Return each day's `fast` and `slow` variance of `ComponentGARCH`, whose sum is h_t.
+
+        They are posterior means in squared units of return, and each has a band of probability
+        `level`, as in `fast_lower` and `fast_upper`. They leave out what regressors and events add.
+        `bg.persistence` gives the half-lives.
+
+        Examples
+        --------
+        >>> params = {"omega": 0.01, "alpha_fast": 0.05, "theta_fast": 1.5, "beta_fast": 0.7,
+        ...           "alpha_slow": 0.02, "theta_slow": 0.0, "beta_slow": 0.95}
+        >>> fit = bg.fix(bg.ComponentGARCH(mean="zero"), params, [1.0, -1.0])
+        >>> fit.components()[["fast", "slow"]].round(2).to_numpy().tolist()
+        [[0.54, 0.46], [0.39, 0.47]]
+        """
+        return self.states.components(check_level(level))
+
     def regime_probabilities(self, kind: str = "smoothed") -> pd.DataFrame:
         """Return the probability of each regime (a column each) on each day.
 
@@ -236,7 +254,15 @@ class Fit(Contents):
         return self._add(groups.prior_predictive(self, check_count("draws", draws), rng))
 
     def update(
-        self, returns: Any = None, *, prices: Any = None, realized: Any = None, inputs: Any = None
+        self,
+        returns: Any = None,
+        *,
+        prices: Any = None,
+        realized: Any = None,
+        inputs: Any = None,
+        mean_regressors: Any = None,
+        variance_regressors: Any = None,
+        events: Any = None,
     ) -> "Fit":
         """Filter new days through the same draws, and return a new `Fit`.
 
@@ -246,6 +272,9 @@ class Fit(Contents):
         equation that reads `inputs` needs them for the new days, unless the fit has them already;
         passed alone, they give its values for the days ahead. A calibrated market model only
         moves its default spot and date on, and takes log returns in percent.
+
+        `mean_regressors` and `variance_regressors` are taken as `inputs` are. `events` replaces the
+        fit's dates from its own first date on, and all those still to come.
 
         The new days take any form that `fit` takes, and are screened together with the days before
         them. What looks wrong, be it in a single row, is added to the new fit's `warnings`.
@@ -257,14 +286,16 @@ class Fit(Contents):
         >>> print(fit.update(prices=prices).returns.index[-1].date())
         2018-12-31
         """
-        history = self.history
+        history, covariates = self.history, Covariates(mean_regressors, variance_regressors, events)
+        has_inputs = inputs is not None or bool(covariates.given)
         with noting_warnings() as noted:
-            if inputs is None or returns is not None or prices is not None:
+            if not has_inputs or returns is not None or prices is not None:
                 history = history.extended(returns, prices)
-            if realized is not None or inputs is not None:
+            if realized is not None or has_inputs:
                 check_return_model(self)
             if self.models_returns:
-                history = attach_series(self.model, history, realized, inputs)
+                covariates = covariates.read_for(history)
+                history = attach_series(self.model, history, realized, inputs, covariates)
         warnings = (*self.warnings, *(each for each in noted if each not in self.warnings))
         if not self.models_returns:
             return revised(self, history=history, warnings=warnings)
@@ -316,6 +347,11 @@ def revised(fit: Fit, **changes: Any) -> Fit:
     """Return a fit with some parts changed. ArviZ groups that were asked for no longer hold."""
     parts = {each.name: getattr(fit, each.name) for each in dataclasses.fields(Contents)}
     return new_fit(**parts | {"_requested": {}} | changes)
+
+
+def with_covariates(fit: Fit, covariates: Covariates) -> Fit:
+    """Return the fit, with any values that a caller was given for the days ahead."""
+    return fit.update(**covariates.given) if covariates.given else fit
 
 
 def count_quotes(quotes: pd.DataFrame) -> str:

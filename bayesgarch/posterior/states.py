@@ -10,7 +10,12 @@ import pandas as pd
 from bayesgarch.data.history import History
 from bayesgarch.errors import InputError
 from bayesgarch.models.base import Model
-from bayesgarch.models.filters.recursion import Filtered, filter_days, last_states
+from bayesgarch.models.filters.recursion import (
+    Filtered,
+    filter_components,
+    filter_days,
+    last_states,
+)
 from bayesgarch.models.parts import Observations, observations
 from bayesgarch.numerics.arrays import Floats, Ints, evenly_spaced
 from bayesgarch.numerics.random import Stream, stream
@@ -78,6 +83,26 @@ class States:
         sd = np.sqrt(self.by_day().variance)
         lower, upper = np.quantile(sd, [(1 - level) / 2, (1 + level) / 2], axis=0)
         columns = {"mean": sd.mean(axis=0), "lower": lower, "upper": upper}
+        return pd.DataFrame(columns, index=self.days)
+
+    @property
+    def has_components(self) -> bool:
+        """Whether the variance is a sum of parts that can be reported."""
+        return bool(self.model.equation.component_names) and self.model.regimes == 1
+
+    def components(self, level: float) -> pd.DataFrame:
+        """Summarise each component of the variance over the draws."""
+        if not self.has_components:
+            raise InputError(
+                f"{self.model.label} has no components to report. They are those of "
+                "bg.ComponentGARCH(), without regimes."
+            )
+        self.check_days()
+        parts = filter_components(self.model, self.scenarios(_BAND_DRAWS)[0], self.data)
+        columns = {}
+        for name, values in zip(self.model.equation.component_names, parts, strict=True):
+            lower, upper = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0)
+            columns |= {name: values.mean(axis=0), f"{name}_lower": lower, f"{name}_upper": upper}
         return pd.DataFrame(columns, index=self.days)
 
     def final(self, most: int) -> tuple[Floats, Floats]:

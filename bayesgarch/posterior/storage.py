@@ -10,7 +10,7 @@ import xarray as xr
 
 from bayesgarch._files import PathLike
 from bayesgarch._records import decode, encode
-from bayesgarch.data.history import History
+from bayesgarch.data.history import History, InputRules
 from bayesgarch.errors import FitFileError
 from bayesgarch.models.base import Model
 from bayesgarch.posterior.contents import Contents
@@ -22,8 +22,8 @@ from bayesgarch.posterior.sample import Sample
 
 # The groups that `Fit.add_log_likelihood` and its like add.
 _REQUESTED = ("log_likelihood", "posterior_predictive", "prior", "prior_predictive")
-# The fields of a history, and of a calibration, that go into groups and not into the description.
-_SERIES = ("values", "dates", "realized", "inputs")
+# The fields of a history, and of a calibration, that the groups or the model hold.
+_SERIES = ("values", "dates", "realized", "inputs", "input_rules")
 _TABLES = {"table": "calibration", "daily": "calibration_daily"}
 
 
@@ -133,6 +133,7 @@ def _history(model: Any, stated: dict[str, Any], groups: Groups) -> History:
         dates=dates_of(observed) if "date" in observed.dims else None,
         realized=observed["realized"].to_numpy() if "realized" in observed else None,
         inputs=inputs,
+        input_rules=InputRules() if inputs is None else model.equation.input_rules,
     )
 
 

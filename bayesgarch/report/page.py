@@ -150,6 +150,10 @@ def _model_section(name: str, fit: Fit) -> dict[str, Any]:
         "durations": tables.durations(fit) if switching and has_days else None,
         "traces": _image(plots.traces(fit)) if fit.is_sampled else None,
         "volatility": _image(by_day(fit)) if has_days else None,
+        "half_lives": tables.half_lives(fit) if fit.states.has_components else None,
+        "components": _image(plots.components(fit))
+        if has_days and fit.states.has_components
+        else None,
     }
 
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from bayesgarch.forecasting.reversion import persistence
 from bayesgarch.models.parameters.space import ParameterSpace
 from bayesgarch.posterior.fit import Fit
 from bayesgarch.pricing.summary import by_expiry, error_summary
@@ -64,6 +65,21 @@ def durations(fit: Fit) -> TextTable:
         "now": ("Probability on the last day", ".0%"),
     }
     return tabulated(table, columns)
+
+
+def half_lives(fit: Fit) -> TextTable:
+    """Tabulate how long each component of the variance lasts."""
+    names, speeds = list(fit.model.equation.component_names), persistence(fit)
+    table = speeds.loc[[f"half_life_{name}" for name in names]].assign(
+        component=names, rate=[speeds.loc[f"persistence_{name}", "median"] for name in names]
+    )
+    columns = {
+        "component": ("Component", ""),
+        "rate": ("Persistence", ".4f"),
+        "median": (f"Half-life, {fit.history.clock.period.noun}s", ",.1f"),
+    }
+    band = {"lower": ("5%", ",.1f"), "upper": ("95%", ",.1f")}
+    return tabulated(table, columns | (band if fit.is_sampled else {}))
 
 
 def evidence(comparison: pd.DataFrame) -> TextTable:

@@ -142,17 +142,20 @@ def _fit_gls(
         mean = work.days[side, t, 1]
         variance = work.days[side, t, 2]
         response = data.returns[t + model.lags] - mean
+        inputs = equation.inputs_on(data.inputs, t + model.lags)
         for i in range(size):
             column = posterior.transform.column[blocks.members[b, i]]
             own, design[i] = column % equation.width + k * equation.width, 0.0
             if source[own] == column:
-                # The mean is linear, so a unit rise in a parameter gives its regressor.
-                value = theta[own]
-                theta[own] = value + 1.0
+                # The mean is linear, so a unit rise in a coordinate gives its regressor.
+                value, unit = theta[own], posterior.transform.size[blocks.members[b, i]]
+                theta[own] = value + unit
                 lag = work.states[side, t, LAG]
-                design[i] = equation.mean_in(theta, k, lag, variance, data.return_constants) - mean
-                theta[own] = value
-                response += design[i] * value
+                risen = equation.conditional_mean_in(
+                    theta, k, lag, variance, inputs, data.return_constants
+                )
+                design[i], theta[own] = risen - mean, value
+                response += design[i] * value / unit
         for i in range(size):
             gls[size, i] += design[i] * response / variance
             for j in range(i + 1):

@@ -25,6 +25,8 @@ from bayesgarch.posterior.states import SHOCKS
 _MOST_DRAWS, _MOST_TABLES = 4096, 1024
 # Explosive variance earns a warning once it holds for this share of so many draws.
 _EXPLOSIVE_SHARE, _CHECKED_DRAWS = 0.1, 256
+# Any drift lifts an integrated variance past one. It matters once it doubles it in 500 steps.
+_INTEGRATED_MARGIN = 2 ** (1 / 500) - 1
 
 
 class NegativeVarianceError(InputError):
@@ -156,7 +158,8 @@ class Predictive:
             self.return_constants,
             None if self.ratios is None else self.ratios[rows],
         )
-        share = np.mean(persistence > 1 + 1e-9)
+        margin = _INTEGRATED_MARGIN if self.model.equation.is_integrated else 1e-9
+        share = np.mean(persistence > 1 + margin)
         if share > _EXPLOSIVE_SHARE:
             warn(
                 f"Under the risk-neutral measure the variance is explosive for {share:.0%} of the "

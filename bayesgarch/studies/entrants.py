@@ -11,12 +11,14 @@ from typing import Any
 import pandas as pd
 
 from bayesgarch._checks import check_choice, check_count
+from bayesgarch.data.readers.stamps import Stamping
 from bayesgarch.errors import DataError, InputError
 from bayesgarch.fitting.calibration.api import calibrate
 from bayesgarch.fitting.maximum import fit_ml
 from bayesgarch.fitting.posterior import fit
 from bayesgarch.models import MODELS, NAGARCH, HestonNandi
 from bayesgarch.models.base import check_model
+from bayesgarch.models.covariates import Covariates, check_takes_covariates
 from bayesgarch.models.equations.base import VarianceModel
 from bayesgarch.models.regimes.switching import MarkovSwitching
 from bayesgarch.models.requirements import check_no_inputs
@@ -30,6 +32,10 @@ _QUOTE_DATES = {"posterior": 0, "ml": 0, "calibration": 1, "joint": 52}
 # The study supplies these.
 _RESERVED = {"model", "quotes", "returns", "prices", "realized", "units", "seed", "cores"}
 _RESERVED |= {"progress", "spot", "dividend_yield", "dividends", "date", "calendar", "inputs"}
+KNOWN_AHEAD = (
+    "A study shows a model only the next day's. If the later ones are known in advance too, say so "
+    "with regressors_known_ahead=True (--regressors-known-ahead)."
+)
 
 
 @dataclass(frozen=True)
@@ -49,7 +55,12 @@ class Entrant:
         52 in a joint fit.
     settings
         Further keywords of that function, such as ``{"loss": "implied_vol"}``. In the first two
-        methods, ``"shocks"`` is passed on to prices and forecasts.
+        methods, ``"shocks"`` is passed on to prices and forecasts. ``"events"`` are taken to be
+        known in advance. Of ``"mean_regressors"`` and ``"variance_regressors"``, a day's row is
+        taken to be known at the close before it, and later rows are hidden.
+    regressors_known_ahead
+        States that every row is known in advance, as a dummy for Mondays is. Anything that looks
+        more than one day ahead needs it.
 
     Examples
     --------
@@ -62,6 +73,7 @@ class Entrant:
     _: KW_ONLY
     quote_dates: int | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)
+    regressors_known_ahead: bool = False
 
     def __post_init__(self) -> None:
         if not self.is_market_model:
@@ -83,7 +95,26 @@ class Entrant:
             )
         for name, value in ("method", method), ("quote_dates", dates):
             object.__setattr__(self, name, value)
-        object.__setattr__(self, "settings", dict(self.settings))
+        for keyword in self.covariates.given:
+            if self.is_market_model:
+                raise InputError(f"A market model takes no {keyword}.")
+            check_takes_covariates(self.model, keyword)
+        # Read once, so that a task holds the values and not the name of a file that may change.
+        object.__setattr__(
+            self, "settings", {**self.settings, **self.covariates.read(Stamping()).given}
+        )
+        if self.hides_regressors and dates:
+            raise InputError(f"A fit to quotes needs regressors through each expiry. {KNOWN_AHEAD}")
+
+    @property
+    def covariates(self) -> Covariates:
+        """The regressors and events among the settings."""
+        return Covariates(*map(self.settings.get, Covariates._fields))
+
+    @property
+    def hides_regressors(self) -> bool:
+        """Whether it has regressors of which only the next day's are known."""
+        return bool(self.covariates.given.keys() - {"events"}) and not self.regressors_known_ahead
 
     @property
     def is_market_model(self) -> bool:

@@ -26,6 +26,7 @@ from bayesgarch.fitting.calibration.market_search import MarketSearch, SurfaceSe
 from bayesgarch.fitting.calibration.return_search import ReturnSearch, parameter_names, through
 from bayesgarch.fitting.calibration.start import with_history, without_history
 from bayesgarch.fitting.quotes import UsableQuotes, usable_quotes
+from bayesgarch.models.covariates import Covariates
 from bayesgarch.numerics.arrays import Floats
 from bayesgarch.numerics.random import Stream, stream
 from bayesgarch.posterior.fit import CalibratedFit, Fit, revised
@@ -50,6 +51,9 @@ def calibrate(
     returns: Any = None,
     prices: Any = None,
     realized: Any = None,
+    mean_regressors: Any = None,
+    variance_regressors: Any = None,
+    events: Any = None,
     kind: str = "log",
     units: str = "auto",
     spot: Any = None,
@@ -82,6 +86,9 @@ def calibrate(
     returns, prices, realized, kind, units
         For a return model, the history that sets each date's variance, as for `fit`. Days after the
         last quote are not used. With no history, today's ``"variance"`` is a parameter.
+    mean_regressors, variance_regressors, events
+        As for `fit`, through the last expiry. Their parameters keep their estimates from returns,
+        unless `free` names them.
     spot, rate, dividend_yield, dividends, date, calendar
         As for `price`. The first three may also be a dict, Series or DataFrame by date.
     exercise
@@ -134,6 +141,7 @@ def calibrate(
     loss = check_choice("loss", loss or ("price" if draws is None else "implied_vol"), LOSSES)
     given = {"returns": returns, "prices": prices, "realized": realized}
     data = {name: each for name, each in given.items() if each is not None}
+    data |= Covariates(mean_regressors, variance_regressors, events).given
     market_model = market_model_of(model)
     is_regression = market_model is not None and market_model.is_regression
     if draws is not None and not (is_regression and loss == "implied_vol"):
@@ -149,7 +157,9 @@ def calibrate(
                 start = without_history(start, usable, kind, units)
             search = _return_search(start, free, usable, shocks, simulation)
         elif data or shocks not in ("auto", "model"):
-            raise InputError("A market model takes no returns, prices or shocks.")
+            raise InputError(
+                "A market model takes no returns, prices or shocks, nor regressors or events."
+            )
         else:
             contracts_on = functools.partial(_contracts_from_market, market_model, american)
             usable = usable_quotes(chain, market, contracts_on, exercise=exercise)

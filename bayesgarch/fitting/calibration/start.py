@@ -36,6 +36,8 @@ def with_history(start: Any, data: dict[str, Any], kind: str, units: str, last: 
         check_model(start)
     if isinstance(start, Model):
         check_no_inputs(start, "Fit it to returns and inputs first, and calibrate that fit.")
+        if data and not data.keys() & {"returns", "prices"}:
+            raise InputError(f"{next(iter(data))}= needs returns= or prices= to go with.")
     elif start.quotes is not None:
         start = _posterior_means(start)
     for name in {"returns", "prices"} & set(data):

@@ -7,7 +7,8 @@ from typing import ClassVar
 import numpy as np
 
 from bayesgarch._checks import check_choice
-from bayesgarch._records import is_built_in
+from bayesgarch._records import is_built_in, stated_fields
+from bayesgarch.data.history import InputRules
 from bayesgarch.errors import InputError
 from bayesgarch.models.base import Model
 from bayesgarch.models.equations.checks import check_equation
@@ -19,8 +20,8 @@ from bayesgarch.numerics.jit import inline
 from bayesgarch.numerics.lanes import filled
 from bayesgarch.numerics.static import Span, put, take
 
-_PLAIN_STARTS = ("sample", "mean_square")
-_STARTS = (*_PLAIN_STARTS, "presample", "stationary", "omega")
+PLAIN_STARTS = ("sample", "mean_square")
+_STARTS = (*PLAIN_STARTS, "presample", "stationary", "omega")
 _RECURSION = {"step", "next_state", "first_state", "conditional_variance"}
 _COMMON_FIELDS = ("mean", "dist", "start")
 _ARGUMENTS = """\
@@ -78,6 +79,8 @@ class VarianceModel(Model, Part):
     observes_measure: ClassVar[bool] = False
     #: Whether the variance depends on the past at all.
     has_memory: ClassVar[bool] = True
+    #: Whether persistence is one at all parameters.
+    is_integrated: ClassVar[bool] = False
     regimes = 1
 
     def __init_subclass__(cls) -> None:
@@ -94,18 +97,19 @@ class VarianceModel(Model, Part):
         check_choice("mean", self.mean, MEANS)
         check_choice("dist", self.dist, INNOVATIONS)
         check_choice("start", self.start, _STARTS)
-        if self.start not in _PLAIN_STARTS and not self.is_first_order:
+        if self.start not in PLAIN_STARTS and not self.is_first_order:
             raise InputError(
                 f"start={self.start!r} is for an equation that carries one variance and reads no "
-                f"inputs. Use one of {', '.join(map(repr, _PLAIN_STARTS))}."
+                f"inputs. Use one of {', '.join(map(repr, PLAIN_STARTS))}."
             )
+        if self.start == "stationary" and self.is_integrated:
+            raise InputError(f"{self.label} has no long-run variance for start='stationary'.")
         if not is_built_in(type(self)):
             check_equation(self, VarianceModel)
 
     def __repr__(self) -> str:
-        given = {each.name: getattr(self, each.name) for each in fields(self)}
-        shown = {k: v for k, v in given.items() if (k, v) != ("start", "sample")}
-        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in shown.items())})"
+        shown = {k: v for k, v in stated_fields(self).items() if (k, v) != ("start", "sample")}
+        return f"{self.class_name}({', '.join(f'{k}={v!r}' for k, v in shown.items())})"
 
     @inline
     def step(self, p: Block, variance: Real, shock: Real) -> Real:
@@ -190,8 +194,13 @@ class VarianceModel(Model, Part):
         return self
 
     @property
+    def class_name(self) -> str:
+        """The name that a user makes it by."""
+        return type(self).__name__
+
+    @property
     def label(self) -> str:
-        return type(self).__name__ + ("" if self.dist == "normal" else f"-{self.dist}")
+        return self.class_name + ("" if self.dist == "normal" else f"-{self.dist}")
 
     @property
     def drift(self) -> Mean:
@@ -222,6 +231,11 @@ class VarianceModel(Model, Part):
     def input_span(self) -> Span:
         """The room that one day's inputs take."""
         return Span(len(self.input_names))
+
+    @property
+    def input_rules(self) -> InputRules:
+        """How its inputs follow from the table that a history keeps of them."""
+        return InputRules()
 
     @property
     def is_first_order(self) -> bool:
@@ -299,6 +313,20 @@ class VarianceModel(Model, Part):
         return self.drift.value(
             take(self.drift, theta, k * self.width), lag, variance, return_constants
         )
+
+    @inline
+    def conditional_mean_in(
+        self,
+        theta: Block,
+        k: int,
+        lag: Real,
+        variance: Real,
+        inputs: Block,
+        return_constants: ReturnConstants,
+    ) -> Real:
+        """Return `mean_in` with the terms of any regressors."""
+        p = take(self.drift, theta, k * self.width)
+        return self.drift.shifted(p, self.drift.value(p, lag, variance, return_constants), inputs)
 
     @inline
     def variance_in(self, theta: Block, k: int, variance: Real, shock: Real) -> Real:

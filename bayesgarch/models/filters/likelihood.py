@@ -53,7 +53,8 @@ def _log_likelihood(
                 if not equation.always_positive:
                     # Two negative variances would cancel in the tally's product.
                     lowest = minimum(variance, lowest)
-                shock = value - equation.drift.value(drift, lag, variance, data.return_constants)
+                mean = equation.drift.value(drift, lag, variance, data.return_constants)
+                shock = value - equation.drift.shifted(drift, mean, inputs)
                 tally = law.tally(constants, tally, shock, variance)
                 if equation.observes_measure:
                     total += equation.measure_log_density(p, variance, shock, measure)

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesgarch.models.parts import REGIME, Day, Observations
+from bayesgarch.models.parts import REGIME, VARIANCES, Day, Observations
 from bayesgarch.numerics.arrays import Floats, Ints
 from bayesgarch.numerics.blocks import gather, scatter, scratch, store
 from bayesgarch.numerics.jit import kernel
@@ -21,19 +21,27 @@ class Filtered(NamedTuple):
     log_density: Floats
 
 
+_FIELDS = len(Filtered._fields)
+
+
 def filter_days(model: Any, theta: Floats, data: Observations, paths: Ints | None) -> Filtered:
     """Return arrays shaped (row, day). `paths` holds the regimes, and is None for one regime."""
-    days = data.returns.size - model.lags
-    record = np.empty((len(Filtered._fields), days, padded(len(theta))))
-    _filter(
-        model,
-        np.ascontiguousarray(theta),
-        data,
-        _regimes(paths),
-        model.first_states(theta, data),
-        record,
-    )
-    return Filtered(*(each[:, : len(theta)].T for each in record))
+    return Filtered(*_recorded(model, theta, data, paths, _FIELDS))
+
+
+def filter_components(model: Any, theta: Floats, data: Observations) -> list[Floats]:
+    """Return each of the `component_names` of a one-regime model, shaped (row, day)."""
+    fields = _FIELDS + len(model.equation.component_names)
+    return _recorded(model, theta, data, None, fields)[_FIELDS:]
+
+
+def _recorded(
+    model: Any, theta: Floats, data: Observations, paths: Ints | None, fields: int
+) -> list[Floats]:
+    record = np.empty((fields, data.returns.size - model.lags, padded(len(theta))))
+    states = model.first_states(theta, data)
+    _filter(model, np.ascontiguousarray(theta), data, _regimes(paths), states, record)
+    return [each[:, : len(theta)].T for each in record]
 
 
 def last_states(model: Any, theta: Floats, data: Observations, paths: Ints | None) -> Floats:
@@ -51,7 +59,10 @@ def _regimes(paths: Ints | None) -> Ints:
 def _filter(
     model: Any, theta: Floats, data: Observations, paths: Ints, states: Floats, record: Floats
 ) -> None:
-    """Overwrite `states`, and fill `record` (field, day, row) unless it is empty."""
+    """Overwrite `states`, and fill `record` (field, day, row) unless it is empty.
+
+    Any fields beyond those of `Filtered` take the state before the day.
+    """
     rows, lags = theta.shape[0], model.lags
     block, state = scratch(theta.shape[1], theta), scratch(model.state_size, theta)
     constants = scratch(model.constants_size, theta)
@@ -78,5 +89,7 @@ def _filter(
                 store(record, at, variance)
                 store(record, at + field, today.shock / sqrt(variance))
                 store(record, at + 2 * field, model.day_log_density(block, constants, today))
+                for i in range(_FIELDS, record.shape[0]):
+                    store(record, at + i * field, state[VARIANCES + i - _FIELDS])
             model.absorb(block, state, today, data.return_constants)
         scatter(states, first, state)

@@ -67,6 +67,8 @@ def _roles(model: Model, columns: Ints) -> tuple[Bools, Bools]:
 def _set_levels(model: Model, theta: Floats, intercepts: Ints, rng: np.random.Generator) -> None:
     """Scale each intercept by what persistence leaves, or a lasting variance would run away."""
     layout, decay = model.layout, np.abs(1 - model.persistence_of(theta))
+    if model.equation.is_integrated:
+        decay = _log_uniform(rng, _NEARNESS, decay.shape)
     for column in intercepts:
         regime, position = divmod(column, layout.width)
         level, floor = _log_uniform(rng, _LEVELS, (len(theta),)), layout.parameters[position].lower

@@ -70,6 +70,11 @@ class MarkovSwitching(RegimeModel):
         check_choice("form", self.form, ("path", "haas"))
         if self.model.input_names:
             raise InputError(f"{self.model.label} reads inputs, which regimes do not allow.")
+        if self.model.is_integrated and self.order_by in ("long_run_variance", "persistence"):
+            raise InputError(
+                f"The {self.order_by} of {self.model.label} is the same in every regime. Order "
+                "them by a parameter."
+            )
         if self.path_dependent and not self.model.is_first_order:
             raise InputError(
                 f"The path-dependent form tracks one variance, and {self.model.label} carries "

@@ -56,6 +56,7 @@ def roll(
             "Returns in a fit": window,
             "Fit dates": str(len(schedule)),
             "Seed": str(seed),
+            **_assumed_known(entrants),
         },
     }
     empty = pd.DataFrame(columns=["model", "fit_date", "date"])
@@ -68,6 +69,20 @@ def fitted_only(sources: dict[str, Any]) -> dict[str, Entrant]:
         if not isinstance(each, Entrant):
             raise InputError(f"{name!r} is a series, but this study takes only models.")
     return sources
+
+
+def _assumed_known(entrants: Mapping[str, Entrant]) -> dict[str, str]:
+    """Say what each model with regressors or events was told of the future."""
+    stated = {}
+    for name, entrant in entrants.items():
+        if given := entrant.covariates.given:
+            known = ["the dates of all events"] * ("events" in given)
+            if given.keys() - {"events"}:
+                known.append(
+                    f"{'the next' if entrant.hides_regressors else 'every'} day's regressors"
+                )
+            stated[f"Known in advance to {name}"] = " and ".join(known).capitalize()
+    return stated
 
 
 def _checked(entrants: Mapping[str, Entrant], inputs: Inputs) -> Inputs:

@@ -1,19 +1,20 @@
 """A study's tasks: one fit of one entrant, carried through the days that it serves.
 
 A task holds quotes through its fit date, and closes through its last day; `Window._through` hides
-the later closes.
+the later closes, and `Window._observed` the later regressors.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol
 
 import pandas as pd
 
+from bayesgarch.data.companions import future_inputs
 from bayesgarch.data.options.selection import latest_quotes
-from bayesgarch.errors import noting_warnings
+from bayesgarch.errors import DataError, MissingInputError, noting_warnings
 from bayesgarch.numerics.random import stream
-from bayesgarch.posterior.fit import Fit
-from bayesgarch.studies.entrants import Entrant
+from bayesgarch.posterior.fit import Fit, revised
+from bayesgarch.studies.entrants import KNOWN_AHEAD, Entrant
 
 _STALE_QUOTES = pd.Timedelta(days=35)
 
@@ -61,10 +62,25 @@ class Window:
                     fit = fit.update(**self._through(date))
                 own = None if contracts is None else contracts[contracts["quote_date"] == date]
                 day = StudyDay(date, own, self.entrant.shocks, self._seed(date, 1))
-                tables.append(self.observer(fit, day).assign(date=date))
+                tables.append(self._observed(fit, day).assign(date=date))
         table = pd.concat(tables, ignore_index=True)
         table.attrs = {"estimates": estimates, "warnings": list(dict.fromkeys(noted))}
         return table
+
+    def _observed(self, fit: Fit, day: StudyDay) -> pd.DataFrame:
+        if not self.entrant.hides_regressors:
+            return self.observer(fit, day)
+        history = fit.history
+        assert history.inputs is not None
+        known, tomorrow = history.inputs.copy(), history.clock.next_days(day.date, 1)[0]
+        known.loc[known.index > tomorrow, ~known.columns.isin(history.input_rules.events)] = None
+        try:
+            return self.observer(revised(fit, history=replace(history, inputs=known)), day)
+        except MissingInputError:
+            future_inputs(history, history.clock, 1)
+            raise DataError(
+                f"This needs regressors for several days ahead. {KNOWN_AHEAD}"
+            ) from None
 
     def _through(self, date: pd.Timestamp) -> dict[str, pd.Series]:
         data = {"prices": self.prices, "realized": self.realized}

@@ -1,0 +1,1 @@
+"""Regressors and scheduled events, from the forms that users hold them in."""
