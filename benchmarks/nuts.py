@@ -12,6 +12,38 @@ from benchmarks.measure import benchmark_returns, cpu_time
 _CHAINS, _WARMUP, _DRAWS = 2, 500, 2000
 
 
+def _component_variances(shocks: Any) -> Any:
+    """Sample the betas as shares of their ranges, as we do, so that NUTS meets no wall there."""
+    import jax
+    import jax.numpy as jnp
+    import numpyro
+    from numpyro import distributions as dist
+
+    omega = numpyro.sample("omega", dist.LogNormal(math.log(0.005), 1.5))
+    alpha_fast = numpyro.sample("alpha_fast", dist.Beta(2, 20))
+    theta_fast = numpyro.sample("theta_fast", dist.Normal(0, 1.5))
+    alpha_slow = numpyro.sample("alpha_slow", dist.Beta(3, 100))
+    theta_slow = numpyro.sample("theta_slow", dist.Normal(0, 0.6))
+    fast, slow = alpha_fast * (1 + theta_fast**2), alpha_slow * (1 + theta_slow**2)
+    fast_room = 1 - fast - slow
+    beta_fast = fast_room * numpyro.sample("fast_share", dist.Uniform(0, 1))
+    weight = fast / (1 - beta_fast)
+    slow_room = 1 - slow / (1 - weight) - beta_fast
+    beta_slow = beta_fast + slow_room * numpyro.sample("slow_share", dist.Uniform(0, 1))
+    prior = dist.Beta(6, 3).log_prob(beta_fast) + dist.Beta(30, 1.5).log_prob(beta_slow)
+    numpyro.factor("betas", prior + jnp.log(fast_room * slow_room))
+
+    def step(state: Any, u: Any) -> Any:
+        variance = state[0] + state[1]
+        sd = jnp.sqrt(variance)
+        return (
+            alpha_fast * (u - theta_fast * sd) ** 2 + beta_fast * state[0],
+            omega + alpha_slow * (u - theta_slow * sd) ** 2 + beta_slow * state[1],
+        ), variance
+
+    return jax.lax.scan(step, (weight, 1 - weight), shocks)[1]
+
+
 def _model(name: str, returns: Any) -> dict[str, Any]:
     import jax
     import jax.numpy as jnp
@@ -34,13 +66,15 @@ def _model(name: str, returns: Any) -> dict[str, Any]:
             ) + gamma * z + beta * level, level
 
         sd = jnp.exp(jax.lax.scan(step, 0.0, shocks)[1] / 2)
+    elif name.startswith("ComponentGARCH"):
+        sd = jnp.sqrt(_component_variances(shocks))
     else:
         omega = numpyro.sample("omega", dist.LogNormal(math.log(0.03), 1.5))
         alpha, half_gamma, beta, _ = numpyro.sample("shares", dist.Dirichlet(jnp.ones(4)))
         news = omega + (alpha + 2 * half_gamma * (shocks < 0)) * shocks**2
         sd = jnp.sqrt(jax.lax.scan(lambda h, x: (x + beta * h, h), 1.0, news)[1])
     law = dist.Normal(0, sd)
-    if name == "GJR-t":
+    if name.endswith("-t"):
         nu = 2 + numpyro.sample("nu", dist.Gamma(1.5, 0.1))
         law = dist.StudentT(nu, 0, sd * jnp.sqrt(1 - 2 / nu))
     return numpyro.sample("shocks", law, obs=shocks)
@@ -56,6 +90,8 @@ def nuts_rate(name: str) -> float:
     returns = benchmark_returns().to_numpy()
     arguments = (name, returns / returns.std())
     start = {"mu": 0, "rho": 0, "omega": 0.02, "alpha": 0.1, "gamma": 0, "beta": 0.9, "nu": 6}
+    start |= {"alpha_fast": 0.04, "theta_fast": 2, "fast_share": 0.85}
+    start |= {"alpha_slow": 0.02, "theta_slow": 0.3, "slow_share": 0.95}
     values = {key: float(value) for key, value in start.items()}
     values["shares"] = np.array([0.05, 0.05, 0.85, 0.05])  # type: ignore[assignment]
     kernel = NUTS(_model, dense_mass=True, init_strategy=init_to_value(values=values))

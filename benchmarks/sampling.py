@@ -33,6 +33,8 @@ def run() -> Iterator[Result]:
         (bg.GJR(), "GJR", 100, 5, {"draws": 25_000}),
         (bg.GJR(dist="t"), "GJR-t", 30, 3, {"draws": 25_000}),
         (bg.EGARCH(), "EGARCH", 30, 3, {"draws": 25_000}),
+        (bg.ComponentGARCH(), "ComponentGARCH", 50, 3, {"draws": 25_000}),
+        (bg.ComponentGARCH(dist="t"), "ComponentGARCH-t", 50, 3, {"draws": 25_000}),
         (bg.MarkovSwitching(bg.GJR(), 2), "GJR", 0.1, 3, {}),
         (bg.MarkovSwitching(bg.GJR(), 3), "GJR", 0.003, 1, {}),
     ]

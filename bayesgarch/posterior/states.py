@@ -99,7 +99,7 @@ class States:
             )
         self.check_days()
         parts = filter_components(self.model, self.scenarios(_BAND_DRAWS)[0], self.data)
-        columns = {}
+        columns: dict[str, Floats] = {}
         for name, values in zip(self.model.equation.component_names, parts, strict=True):
             lower, upper = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0)
             columns |= {name: values.mean(axis=0), f"{name}_lower": lower, f"{name}_upper": upper}

@@ -56,7 +56,7 @@ class GARCH(VarianceModel):
         return alpha + beta
 
 
-class HigherOrderGARCH(SeveralLags, GARCH):  # type: ignore[misc]
+class HigherOrderGARCH(SeveralLags, GARCH):  # type: ignore[misc, override]
     """What `GARCH` gives for any order but (1, 1)."""
 
     family, order_names = GARCH, ("p", "q")

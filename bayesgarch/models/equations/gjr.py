@@ -53,7 +53,7 @@ class GJR(VarianceModel):
         return alpha + 0.5 * gamma + beta
 
 
-class HigherOrderGJR(SeveralLags, GJR):
+class HigherOrderGJR(SeveralLags, GJR):  # type: ignore[misc, override]
     """What `GJR` gives for any order but (1, 1, 1)."""
 
     family, order_names = GJR, ("p", "o", "q")
