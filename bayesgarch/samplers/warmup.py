@@ -145,9 +145,11 @@ def warm_up(
     x = np.concatenate([rng.choice(x, round(effort.walkers * share)) for _, x, share in kept])
     mixture = merged([each.mixture for each, _, _ in kept], shares[shares > 0])
     warm = refine(Moves(target, mixture, kept[0][0].steps), x, effort, rng, cores, tick)
-    if target.model.hidden_states > 1 or warm.memory < _LONG_MEMORY:
+    has_ridge = sum(each.adds_persistence for each in target.model.layout.parameters) > 1
+    if target.model.hidden_states > 1 or (warm.memory < _LONG_MEMORY and not has_ridge):
         return warm
-    # Walkers that forget this slowly are still spreading along a ridge.
+    # Walkers that forget this slowly are still spreading along a ridge. Parameters that share the
+    # persistence always make one, whose thin end the walkers may not have found yet.
     effort = effort._replace(moves=_RIDGE_MOVES, components=2 * effort.components)
     return refine(warm.moves, warm.walkers.x, effort, rng, cores, tick)
 

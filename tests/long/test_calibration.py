@@ -5,7 +5,10 @@ posterior draws must then be uniform. The first variance is held at one, because
 depends on the data cannot be simulated.
 """
 
+import dataclasses
+
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -13,7 +16,9 @@ import bayesgarch as bg
 from bayesgarch.data.history import History
 from bayesgarch.fitting.posterior import default_lengths
 from bayesgarch.fitting.sampling import sample_posterior
+from bayesgarch.models.covariates import Covariates, augmented
 from bayesgarch.models.paths import draw_noise, simulate
+from bayesgarch.models.requirements import attach_series
 from bayesgarch.numerics.random import stream
 from bayesgarch.priors import Prior
 from bayesgarch.samplers.driver import SamplerOptions
@@ -21,15 +26,33 @@ from bayesgarch.samplers.target import Target
 from tests.support import quietly
 
 REPLICATIONS, DAYS, KEPT, BINS = 200, 250, 63, 8
+DATES = pd.bdate_range("2020-01-01", periods=DAYS + 1)
+REGRESSORS = pd.DataFrame(stream(0).normal([3, -200], [2, 50], (DAYS + 1, 2)), DATES, ["x", "w"])
+CASES = {
+    "GJR": (bg.GJR(), Covariates()),
+    "GJR, 2 regimes": (bg.MarkovSwitching(bg.GJR(), 2), Covariates()),
+    "components": (bg.ComponentGARCH(), Covariates()),
+    "orders": (bg.GJR(p=2, o=1, q=2), Covariates()),
+    "covariates": (bg.GJR(), Covariates(REGRESSORS["x"], REGRESSORS["w"], DATES[10::21])),
+}
 
 
-def ranks(model, replication):
+def with_inputs(model, covariates):
+    """Return the model with its covariates, and a history that lacks only its returns."""
+    blank = dataclasses.replace(History.blank(lags=DAYS + 1), dates=DATES)
+    covariates = covariates.read_for(blank)
+    model = augmented(model, blank, covariates)
+    return model, attach_series(model, blank, None, None, covariates)
+
+
+def ranks(model, blank, replication):
     rng = stream(replication, model.regimes)
-    target = Target(model, Prior(), History(np.zeros(1), None, "log", "percent", 1.0))
+    target = Target(model, Prior(), blank)
     truth = target.space.in_order(target.space.sample(rng, 1))[0]
     states, noise = model.first_states(truth, target.data, rng), draw_noise(model, rng, 1, DAYS)
-    paths = simulate(model, truth, states, target.data.return_constants, noise)
-    history = History(np.append(0.0, paths.returns), None, "log", "percent", 1.0)
+    data = target.data
+    paths = simulate(model, truth, states, data.return_constants, noise, inputs=data.inputs[1:])
+    history = dataclasses.replace(blank, values=np.append(0.0, paths.returns))
     settings = SamplerOptions(
         replication, draws=128, tune=default_lengths(model, "auto")[1], chains=2, cores=1
     )
@@ -50,11 +73,10 @@ def ranks(model, replication):
 
 
 @pytest.mark.study
-@pytest.mark.parametrize(
-    "model", [bg.GJR(), bg.MarkovSwitching(bg.GJR(), 2)], ids=lambda m: m.label
-)
-def test_ranks_are_uniform(model):
-    results = [ranks(model, replication) for replication in range(REPLICATIONS)]
+@pytest.mark.parametrize("case", CASES)
+def test_ranks_are_uniform(case):
+    model, blank = with_inputs(*CASES[case])
+    results = [ranks(model, blank, replication) for replication in range(REPLICATIONS)]
     p_values, covered = {}, []
     for name in results[0]:
         values = np.array([each[name] for each in results])

@@ -12,9 +12,10 @@ from tests.support import benchmark_returns, quietly
 
 pytestmark = pytest.mark.study
 FILES = {"dax": "dax_daily.csv", "smi": "smi.csv", "dem2gbp": "dem2gbp.csv"}
+FILES |= {"nikkei": "nikkei.csv", "sp500 since 1950": "sp500_daily.csv"}
 
 
-def converged_fit(model, series, folder, seed):
+def converged_fit(model, series, folder, seed, **settings):
     if series == "sp500":
         data = {"returns": benchmark_returns(), "kind": "simple"}
     elif series == "spy":
@@ -24,7 +25,7 @@ def converged_fit(model, series, folder, seed):
         table = pd.read_csv(folder / FILES[series])
         data = {"prices": table["close"]} if "close" in table else {"returns": table["return_pct"]}
     start = time.process_time()
-    summary = quietly(bg.fit, model, seed=seed, **data).summary()
+    summary = quietly(bg.fit, model, seed=seed, **data, **settings).summary()
     print(
         f"\n{model.label}, {series}, seed {seed}: R-hat {summary['r_hat'].max():.4f}, "
         f"ESS {summary['ess_bulk'].min():.0f}, {time.process_time() - start:.0f} CPU s",
@@ -61,3 +62,53 @@ def test_switching_gjr_converges_to_the_same_place_from_every_seed(regimes, seri
 )
 def test_every_model_converges(model, series, market_data):
     converged_fit(model, series, market_data, seed=1)
+
+
+FOUR_MARKETS = ["sp500", "sp500 since 1950", "dax", "nikkei", "dem2gbp"]
+
+
+@pytest.mark.parametrize("series", FOUR_MARKETS)
+@pytest.mark.parametrize(
+    "model",
+    [
+        bg.ComponentGARCH(),
+        bg.ComponentGARCH(mean="constant", dist="t"),
+        bg.GARCH(p=2, q=1),
+        bg.GARCH(p=2, q=2, dist="t"),
+        bg.GJR(p=2, o=1, q=2),
+        bg.IGARCH(),
+    ],
+    ids=lambda model: model.label,
+)
+def test_components_and_orders_converge(model, series, market_data):
+    converged_fit(model, series, market_data, seed=1, cores=1)
+
+
+@pytest.mark.parametrize("series", FOUR_MARKETS)
+@pytest.mark.parametrize(
+    "model", [bg.GJR(), bg.ComponentGARCH(mean="constant", dist="t")], ids=lambda model: model.label
+)
+def test_regressors_and_events_converge(model, series, market_data):
+    if series == "sp500":
+        returns = benchmark_returns()
+    else:
+        table = pd.read_csv(market_data / FILES[series])
+        # DEM/GBP comes without dates, and any will do.
+        dates = (
+            table["date"] if "date" in table else pd.bdate_range("1984-01-03", periods=len(table))
+        )
+        table = table.set_axis(pd.DatetimeIndex(dates))
+        returns = (
+            table["return_pct"] if "close" not in table else 100 * np.log(table["close"]).diff()[1:]
+        )
+    days = returns.index.to_series()
+    covariates = {
+        "mean_regressors": returns.rolling(5, min_periods=1).sum().shift(fill_value=0.0),
+        "variance_regressors": days.diff().dt.days > 1,
+        "events": days[(days.dt.day_of_week == 4) & (days.dt.day <= 7)],
+    }
+    summary = quietly(bg.fit, model, returns, **covariates, seed=1, cores=1).summary()
+    r_hat, ess = summary["r_hat"].max(), summary["ess_bulk"].min()
+    print(f"\n{model.label} with covariates, {series}: R-hat {r_hat:.4f}, ESS {ess:.0f}")
+    assert r_hat <= 1.01
+    assert ess >= 400
