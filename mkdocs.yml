@@ -26,6 +26,7 @@ plugins:
             filters: ["!^_", 
               # Hooks that the package's own parts call.
               "!^(reach|grid|feedback|separate|measure_shock|advance|histories|fan|.*_in|.*_span)$",
+              "!^(class_name|input_rules|component_weights)$",
               "!^(guess|ranges|contracts|in_calendar_time|curves|time_values|american_curves|greeks)$",
               "!^(axes|penalty|regressors|on_futures|needs_.*|is_regression|is_penalised)$"]
             extensions: [docs/reference/docstrings.py]
@@ -42,6 +43,7 @@ nav:
       - Option chains: chains.md
       - Time and calendars: time.md
       - Fitting: fitting.md
+      - Regressors and events: regressors.md
       - Regimes and Bayes factors: regimes.md
       - Diagnostics: diagnostics.md
       - Forecasts and risk: forecasts.md

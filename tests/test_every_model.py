@@ -8,6 +8,8 @@ import pytest
 
 import bayesgarch as bg
 from bayesgarch.models import MODELS
+from bayesgarch.models.equations.garch import HigherOrderGARCH
+from bayesgarch.models.equations.gjr import HigherOrderGJR
 from bayesgarch.models.innovations import INNOVATIONS
 from bayesgarch.models.parts import observations
 from bayesgarch.models.paths import draw_noise, growth, simulate
@@ -31,6 +33,7 @@ def every_model():
         yield bg.MarkovSwitching(bg.GJR(dist=dist), 2)
         yield bg.MarkovSwitching(bg.GJR(dist=dist), 2, form="haas")
     yield bg.MarkovSwitching(bg.EGARCH(), 2, order_by="long_run_variance")
+    yield from (bg.GARCH(p=2, q=1), bg.GJR(p=2, o=1, q=2))
 
 
 def quick_or_study(model):
@@ -38,6 +41,8 @@ def quick_or_study(model):
     switching = isinstance(model, bg.MarkovSwitching)
     dist = "t" if switching and model.form == "haas" else "normal"
     quick = type(model) is bg.GJR or (model.equation.dist == dist and "EGARCH," not in model.label)
+    # These have quick tests of their own, in `tests/models`.
+    quick &= model.equation.is_first_order and not model.equation.is_integrated
     return pytest.param(model, id=model.label, marks=() if quick else pytest.mark.study)
 
 
@@ -88,7 +93,8 @@ def test_from_fit_to_evidence(model, tmp_path):
     assert forecast(later)["origin"].iloc[0] == RETURNS.index[-1]
     pd.testing.assert_frame_equal(forecast(loaded), ahead)
     if model.hidden_states == 1:
-        next_day = np.sqrt(np.mean(fit.states.final(400)[1][:, 2]))
+        parts = len(model.equation.component_names) or 1
+        next_day = np.sqrt(np.mean(fit.states.final(400)[1][:, 2 : 2 + parts].sum(axis=1)))
         assert later.volatility()["mean"].iloc[FITTED - model.lags] == pytest.approx(
             next_day, rel=0.03
         )
@@ -132,6 +138,12 @@ OWN_TRUTH = {
     bg.EGARCH: {"omega": 0.0, "alpha": 0.15, "gamma": -0.1, "beta": 0.95},
     bg.HestonNandi: {"omega": 0.02, "alpha": 0.05, "gamma": 1.5, "beta": 0.8},
     bg.RealizedGARCH: {"beta": 0.55},
+    bg.ComponentGARCH: {
+        **{"omega": 0.01, "alpha_fast": 0.05, "theta_fast": 1.5, "beta_fast": 0.65},
+        **{"alpha_slow": 0.02, "theta_slow": 0.2, "beta_slow": 0.94},
+    },
+    HigherOrderGARCH: {"alpha2": 0.08, "beta": 0.8},
+    HigherOrderGJR: {"alpha2": 0.05, "beta": 0.5, "beta2": 0.28},
     bg.SWARCH: {"omega": [0.4, 2.5]},
     bg.DPRTwoState: {"omega": [0.4, 2.5]},
     bg.DPRBidirectional: {"alpha": 0.3, "beta": 0.75},

@@ -143,7 +143,7 @@ def _decay_rates(fit: Fit) -> Floats:
     """Return the rates of an equation's components, shaped (component, draw, regime)."""
     equation, columns = fit.model.equation, fit.sample.theta.T
     by_regime = [
-        equation.decay_rates(
+        equation.component_decay_rates(
             equation.variance_parameters_in(columns, k), equation.shape_in(columns, k)
         )
         for k in range(fit.model.regimes)

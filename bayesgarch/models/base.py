@@ -155,10 +155,12 @@ class Model(Static, Record):
         """Return the daily rate at which a change in variance decays, shaped (row, regime)."""
         return np.array([self.equation.persistence_in(theta.T, k) for k in range(self.regimes)]).T
 
-    def feedback_of(self, theta: Floats) -> Floats:
+    def stationarity_index_of(self, theta: Floats) -> Floats:
         """Return what a stationary prior holds below one, shaped (row, regime)."""
         with np.errstate(all="ignore"):
-            return np.array([self.equation.feedback_in(theta.T, k) for k in range(self.regimes)]).T
+            return np.array(
+                [self.equation.stationarity_index_in(theta.T, k) for k in range(self.regimes)]
+            ).T
 
     def long_run_variance_of(
         self, theta: Floats, return_constants: ReturnConstants | None = None

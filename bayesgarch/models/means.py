@@ -29,7 +29,7 @@ class Mean(Part):
         raise NotImplementedError
 
     @inline
-    def shifted(self, p: Block, value: Real, inputs: Block) -> Real:
+    def with_regressors(self, p: Block, value: Real, inputs: Block) -> Real:
         """Add to a `value` what any regressors among the day's inputs contribute."""
         return value
 
@@ -128,7 +128,7 @@ class RegressionMean(Mean):
         return self.plain.value(take(self.plain, p, 0), lag, variance, return_constants)
 
     @inline
-    def shifted(self, p: Block, value: Real, inputs: Block) -> Real:
+    def with_regressors(self, p: Block, value: Real, inputs: Block) -> Real:
         for i in range(self.size - self.plain.size):
             value = value + p[self.plain.size + i] * inputs[self.first_input + i]
         return value

@@ -38,9 +38,9 @@ class Parameter:
     intercept
         It sets the level of the variance, and has no bearing on persistence.
     adds_persistence
-        Persistence rises one for one with it, or as the equation's `headroom` says. Samplers and
-        optimisers then bound it by the room that stationarity leaves. Several such parameters
-        take that room in turn.
+        Persistence rises one for one with it, or as the equation's `persistence_headroom` says.
+        Samplers and optimisers then bound it by the room that stationarity leaves. Several such
+        parameters take that room in turn.
     calibrated
         Whether `calibrate` frees it by default. Say no if prices cannot tell it from the others.
     sums_with

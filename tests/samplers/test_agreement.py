@@ -29,6 +29,7 @@ def candidates():
     yield bg.MarkovSwitching(bg.GJR())
     yield bg.MarkovSwitching(bg.GARCH(), shared=("mu", "rho", "beta"))
     yield bg.MarkovSwitching(bg.GARCH(dist="t"), form="haas")
+    yield bg.GJR(p=2, o=1, q=2)
     yield from (own.TwoLags(), own.Announcements())
 
 

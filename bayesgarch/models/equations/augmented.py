@@ -197,16 +197,16 @@ class Augmented(VarianceModel):
         return self.model.persistence(take(self.model, p, 0), shape)
 
     @inline
-    def decay_rates(self, p: Block, shape: Block) -> Block:
-        return self.model.decay_rates(take(self.model, p, 0), shape)
+    def component_decay_rates(self, p: Block, shape: Block) -> Block:
+        return self.model.component_decay_rates(take(self.model, p, 0), shape)
 
     @inline
-    def feedback(self, p: Block, shape: Block) -> Real:
-        return self.model.feedback(take(self.model, p, 0), shape)
+    def stationarity_index(self, p: Block, shape: Block) -> Real:
+        return self.model.stationarity_index(take(self.model, p, 0), shape)
 
     @inline
-    def headroom(self, p: Block, shape: Block, position: int) -> Real:
-        return self.model.headroom(take(self.model, p, 0), shape, position)
+    def persistence_headroom(self, p: Block, shape: Block, position: int) -> Real:
+        return self.model.persistence_headroom(take(self.model, p, 0), shape, position)
 
     @inline
     def long_run_variance(self, p: Block, persistence: Real) -> Real:

@@ -147,12 +147,12 @@ class VarianceModel(Model, Part):
         raise NotImplementedError
 
     @inline
-    def decay_rates(self, p: Block, shape: Block) -> Block:
+    def component_decay_rates(self, p: Block, shape: Block) -> Block:
         """Return a daily rate of decay for each of `component_names`, as a tuple."""
         return (self.persistence(p, shape),)
 
     @inline
-    def feedback(self, p: Block, shape: Block) -> Real:
+    def stationarity_index(self, p: Block, shape: Block) -> Real:
         """Return what a stationary prior holds below one.
 
         It is the persistence, unless a simpler number passes one at the same parameters, such as
@@ -161,12 +161,12 @@ class VarianceModel(Model, Part):
         return self.persistence(p, shape)
 
     @inline
-    def headroom(self, p: Block, shape: Block, position: int) -> Real:
+    def persistence_headroom(self, p: Block, shape: Block, position: int) -> Real:
         """Return how far ``p[position]``, which `adds_persistence`, can rise and stay stationary.
 
         Any later such parameters are zero in `p`.
         """
-        return 1.0 - self.feedback(p, shape)
+        return 1.0 - self.stationarity_index(p, shape)
 
     @inline
     def long_run_variance(self, p: Block, persistence: Real) -> Real:
@@ -326,7 +326,9 @@ class VarianceModel(Model, Part):
     ) -> Real:
         """Return `mean_in` with the terms of any regressors."""
         p = take(self.drift, theta, k * self.width)
-        return self.drift.shifted(p, self.drift.value(p, lag, variance, return_constants), inputs)
+        return self.drift.with_regressors(
+            p, self.drift.value(p, lag, variance, return_constants), inputs
+        )
 
     @inline
     def variance_in(self, theta: Block, k: int, variance: Real, shock: Real) -> Real:
@@ -341,13 +343,15 @@ class VarianceModel(Model, Part):
         return self.persistence(self.variance_parameters_in(theta, k), self.shape_in(theta, k))
 
     @inline
-    def feedback_in(self, theta: Block, k: int) -> Real:
-        return self.feedback(self.variance_parameters_in(theta, k), self.shape_in(theta, k))
+    def stationarity_index_in(self, theta: Block, k: int) -> Real:
+        return self.stationarity_index(
+            self.variance_parameters_in(theta, k), self.shape_in(theta, k)
+        )
 
     @inline
     def headroom_in(self, theta: Block, k: int, column: int) -> Real:
         p, position = self.variance_parameters_in(theta, k), column % self.width - self.drift.size
-        return self.headroom(p, self.shape_in(theta, k), position)
+        return self.persistence_headroom(p, self.shape_in(theta, k), position)
 
     @inline
     def long_run_variance_in(self, theta: Block, k: int) -> Real:

@@ -70,20 +70,20 @@ class ComponentGARCH(VarianceModel):
     @inline
     def first_state(self, p: Block, variance: Real) -> Block:
         """Give each component its long-run share, if the parameters have one."""
-        fast, beta_fast, slow, _ = self.weights(p)
+        fast, beta_fast, slow, _ = self.component_weights(p)
         share = fast / maximum(1.0 - beta_fast, fast + slow)
         return share * variance, (1.0 - share) * variance
 
     @inline
-    def weights(self, p: Block) -> Block:
+    def component_weights(self, p: Block) -> Block:
         """Return, for the fast component and then the slow, the mean news over h, and beta."""
         _, alpha_fast, theta_fast, beta_fast, alpha_slow, theta_slow, beta_slow = p
         fast = alpha_fast * (1.0 + theta_fast * theta_fast)
         return fast, beta_fast, alpha_slow * (1.0 + theta_slow * theta_slow), beta_slow
 
     @inline
-    def decay_rates(self, p: Block, shape: Block) -> Block:
-        fast, beta_fast, slow, beta_slow = self.weights(p)
+    def component_decay_rates(self, p: Block, shape: Block) -> Block:
+        fast, beta_fast, slow, beta_slow = self.component_weights(p)
         middle = 0.5 * (fast + beta_fast + slow + beta_slow)
         half_gap = middle - (fast + beta_fast)
         spread = sqrt(half_gap * half_gap + fast * slow)
@@ -91,16 +91,16 @@ class ComponentGARCH(VarianceModel):
 
     @inline
     def persistence(self, p: Block, shape: Block) -> Real:
-        return self.decay_rates(p, shape)[1]
+        return self.component_decay_rates(p, shape)[1]
 
     @inline
-    def feedback(self, p: Block, shape: Block) -> Real:
-        fast, beta_fast, slow, beta_slow = self.weights(p)
+    def stationarity_index(self, p: Block, shape: Block) -> Real:
+        fast, beta_fast, slow, beta_slow = self.component_weights(p)
         return fast / (1.0 - beta_fast) + slow / (1.0 - beta_slow)
 
     @inline
-    def headroom(self, p: Block, shape: Block, position: int) -> Real:
-        fast, beta_fast, slow, beta_slow = self.weights(p)
+    def persistence_headroom(self, p: Block, shape: Block, position: int) -> Real:
+        fast, beta_fast, slow, beta_slow = self.component_weights(p)
         if position == _BETA_FAST:
             # Any higher, and no beta_slow above it would be stationary.
             return 1.0 - fast - slow - beta_fast
@@ -108,4 +108,4 @@ class ComponentGARCH(VarianceModel):
 
     @inline
     def long_run_variance(self, p: Block, persistence: Real) -> Real:
-        return p[0] / ((1.0 - p[6]) * (1.0 - self.feedback(p, ())))
+        return p[0] / ((1.0 - p[6]) * (1.0 - self.stationarity_index(p, ())))

@@ -40,6 +40,6 @@ class IGARCH(VarianceModel):
         return filled(p[1], 1.0)
 
     @inline
-    def feedback(self, p: Block, shape: Block) -> Real:
+    def stationarity_index(self, p: Block, shape: Block) -> Real:
         """Leave a stationary prior nothing to cut."""
         return filled(p[1], 0.0)

@@ -142,7 +142,7 @@ class SeveralLags(VarianceModel):
         return self.next_state(p, self.first_state(p, variance), day)[0]
 
     @inline
-    def feedback(self, p: Block, shape: Block) -> Real:
+    def stationarity_index(self, p: Block, shape: Block) -> Real:
         total = self.mean_weight(p, 0)
         for k in range(1, self.depth):
             total = total + self.mean_weight(p, k)
@@ -151,7 +151,7 @@ class SeveralLags(VarianceModel):
     @inline
     def persistence(self, p: Block, shape: Block) -> Real:
         """Return the largest root of x**depth = the sum of w_k x**(depth - k), the mean weights."""
-        root = maximum(self.feedback(p, shape), 1.0)
+        root = maximum(self.stationarity_index(p, shape), 1.0)
         for _ in range(_NEWTON_STEPS):
             value, slope = filled(root, 1.0), filled(root, 0.0)
             for k in range(self.depth):
@@ -162,7 +162,7 @@ class SeveralLags(VarianceModel):
     @inline
     def long_run_variance(self, p: Block, persistence: Real) -> Real:
         # Only with one lag may a rule for the start pass a persistence of its own.
-        return p[0] / (1.0 - (persistence if self.depth == 1 else self.feedback(p, ())))
+        return p[0] / (1.0 - (persistence if self.depth == 1 else self.stationarity_index(p, ())))
 
 
 def _at_lag(first: Parameter, lag: int) -> Parameter:

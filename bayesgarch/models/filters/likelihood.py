@@ -54,7 +54,7 @@ def _log_likelihood(
                     # Two negative variances would cancel in the tally's product.
                     lowest = minimum(variance, lowest)
                 mean = equation.drift.value(drift, lag, variance, data.return_constants)
-                shock = value - equation.drift.shifted(drift, mean, inputs)
+                shock = value - equation.drift.with_regressors(drift, mean, inputs)
                 tally = law.tally(constants, tally, shock, variance)
                 if equation.observes_measure:
                     total += equation.measure_log_density(p, variance, shock, measure)

@@ -113,7 +113,7 @@ class OptimiserTransform:
             # The box alone does not keep to the support.
             inside &= layout.is_above_floors(theta)
             if self._stationary:
-                inside &= (model.feedback_of(theta) < 1).all(axis=1)
+                inside &= (model.stationarity_index_of(theta) < 1).all(axis=1)
         return theta, inside
 
     def points(self, theta: Floats) -> Floats:
@@ -137,9 +137,9 @@ class OptimiserTransform:
         """Return the most that the k-th weight can be, if the later ones are zero."""
         trial, i = theta.copy(), self._weights[k]
         trial[:, [*self.columns[self._weights[k:]], *self._memory]] = 0
-        without = self._model.feedback_of(trial)[:, 0]
+        without = self._model.stationarity_index_of(trial)[:, 0]
         trial[:, self.columns[i]] = 1
-        cost = np.maximum(self._model.feedback_of(trial)[:, 0] - without, _MARGIN)
+        cost = np.maximum(self._model.stationarity_index_of(trial)[:, 0] - without, _MARGIN)
         return np.clip((1 - without) / cost, _MARGIN**2, self._ceiling[i])
 
     def _memory_range(self, theta: Floats, k: int) -> tuple[Floats | float, Floats]:
@@ -161,7 +161,7 @@ def _weights_of(model: Model) -> frozenset[int]:
         theta = np.tile(probes, (3, 1))
         theta[:, column] = np.repeat([0, 0.5, 1], _PROBES)
         with np.errstate(all="ignore"):
-            low, middle, high = model.feedback_of(theta).reshape(3, _PROBES)
+            low, middle, high = model.stationarity_index_of(theta).reshape(3, _PROBES)
             if (high > low).all() and np.allclose(middle, (low + high) / 2):
                 weights.add(int(column))
     return frozenset(weights)

@@ -207,7 +207,7 @@ class ParameterSpace:
             equation, columns = self.model.equation, theta.T
             with np.errstate(all="ignore"):
                 for k in {factor.regime for factor in group}:
-                    valid &= equation.feedback_in(columns, k) < 1
+                    valid &= equation.stationarity_index_in(columns, k) < 1
         return theta, valid
 
     def _ordered(self, theta: Floats) -> Bools:
@@ -273,7 +273,7 @@ def log_prior(model: Any, table: PriorTable, theta: Floats) -> float:
     """Return the log prior density of one standardised row, less its normaliser."""
     equation, terms, density = model.equation, table.terms, 0.0
     for k in range(model.regimes):
-        if table.stationary and equation.feedback_in(theta, k) >= 1:
+        if table.stationary and equation.stationarity_index_in(theta, k) >= 1:
             return -math.inf
     code = table.order_code
     for k in range(1, 1 if code == UNORDERED else model.regimes):
