@@ -83,14 +83,15 @@ def past_inputs(history: History) -> Floats:
     return _inputs_on(history, history.dates, None, "Pass {}= with a value for every return.")
 
 
-def future_inputs(history: History, clock: Clock, days: int) -> Floats:
-    """Return the inputs of the next days, shaped (day, input)."""
+def future_inputs(
+    history: History, clock: Clock, days: int, origin: pd.Timestamp | None = None
+) -> Floats:
+    """Return the inputs of the days after the last close, or after `origin`, as (day, input)."""
     if history.inputs is None:
         return np.empty((days, 0))
-    assert history.dates is not None
+    origin = history.last_date if origin is None else origin
     remedy = "The days ahead need theirs: give them with fit.update({}=...)."
-    ahead = clock.next_days(history.last_date, days)
-    return _inputs_on(history, ahead, history.last_date, remedy)
+    return _inputs_on(history, clock.next_days(origin, days), origin, remedy)
 
 
 def returns_with_events(

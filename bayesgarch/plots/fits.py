@@ -71,8 +71,9 @@ def components(fit: Fit, *, level: float = 0.9) -> Figure:
     Examples
     --------
     >>> params = {"omega": 0.01, "alpha_fast": 0.05, "theta_fast": 1.5, "beta_fast": 0.7,
-    ...           "alpha_slow": 0.02, "theta_slow": 0.0, "beta_slow": 0.95}
-    >>> fit = bg.fix(bg.ComponentGARCH(mean="zero"), params, prices=bg.datasets.sp500()[-500:])
+    ...           "alpha_slow": 0.02, "theta_slow": 0.0, "beta_slow": 0.95, "mu": 0, "nu": 8}
+    >>> model = bg.ComponentGARCH(mean="constant", dist="t")
+    >>> fit = bg.fix(model, params, prices=bg.datasets.sp500()[-500:])
     >>> bg.plots.components(fit).savefig("components.png")
     """
     table = np.sqrt(check_fit(fit).components(level=level))

@@ -194,8 +194,8 @@ class Fit(Contents):
         Examples
         --------
         >>> params = {"omega": 0.01, "alpha_fast": 0.05, "theta_fast": 1.5, "beta_fast": 0.7,
-        ...           "alpha_slow": 0.02, "theta_slow": 0.0, "beta_slow": 0.95}
-        >>> fit = bg.fix(bg.ComponentGARCH(mean="zero"), params, [1.0, -1.0])
+        ...           "alpha_slow": 0.02, "theta_slow": 0.0, "beta_slow": 0.95, "mu": 0, "nu": 8}
+        >>> fit = bg.fix(bg.ComponentGARCH(mean="constant", dist="t"), params, [1.0, -1.0])
         >>> fit.components()[["fast", "slow"]].round(2).to_numpy().tolist()
         [[0.54, 0.46], [0.39, 0.47]]
         """

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from bayesgarch._checks import check_choice, check_number
 from bayesgarch.data.clock import Clock
@@ -110,11 +111,13 @@ class Predictive:
             self.is_gaussian and type(self.model) is HestonNandi and self.model.mean == "variance"
         )
 
-    def with_inputs(self, clock: Clock, days: int) -> "Predictive":
-        """Look up the inputs of the next days, for an equation that reads any."""
+    def with_inputs(
+        self, clock: Clock, days: int, origin: pd.Timestamp | None = None
+    ) -> "Predictive":
+        """Look up any inputs of the days after the last close, or after that of `origin`."""
         if not self.model.equation.input_names:
             return self
-        return dataclasses.replace(self, inputs=future_inputs(self.history, clock, days))
+        return dataclasses.replace(self, inputs=future_inputs(self.history, clock, days, origin))
 
     def noise(self, rng: np.random.Generator, paths: int, days: int) -> Noise:
         """Return independent noise."""

@@ -4,7 +4,10 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from bayesgarch.data.clock import days_of
+from bayesgarch.data.history import History
 from bayesgarch.data.options.contracts import Contracts
 from bayesgarch.models.paths import Noise, Paths, growth
 from bayesgarch.numerics.arrays import Floats, Ints, spread_over
@@ -37,12 +40,29 @@ class Summary(NamedTuple):
     rare_share: float
 
 
+def _later_close(history: History, contracts: Contracts) -> pd.Timestamp | None:
+    """Return the close that contracts count their steps from, if a fit with inputs ends before it.
+
+    Events must fall on the right side of each expiry, even if the variance is stale.
+    """
+    today, clock = contracts.date, contracts.clock
+    if history.inputs is None or today is None or today <= history.last_date:
+        return None
+    if not clock.follows_calendar or clock.period.bars is not None:
+        return None
+    expiries = today + pd.to_timedelta(days_of(contracts.years), "D")
+    # A quote before the close has one step more: the rest of today.
+    is_early = (contracts.steps > clock.sessions_between(today, expiries)).any()
+    return today - pd.Timedelta(days=int(is_early and contracts.calendar is not None))
+
+
 class PathSimulator:
     """Draws, ready to be walked to the expiries of a chain."""
 
     def __init__(self, predictive: Predictive, contracts: Contracts) -> None:
         self.expiries, first = np.unique(contracts.steps, return_index=True)
-        self.predictive = predictive.with_inputs(contracts.clock, int(self.expiries[-1]))
+        origin = _later_close(predictive.history, contracts)
+        self.predictive = predictive.with_inputs(contracts.clock, int(self.expiries[-1]), origin)
         #: The contracts of each expiry.
         self.rows = [np.flatnonzero(contracts.steps == steps) for steps in self.expiries]
         self.ends = stretch_ends(self.expiries)

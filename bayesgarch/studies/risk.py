@@ -25,7 +25,7 @@ from bayesgarch.studies.market import dated_prices, known_values, optional_quote
 from bayesgarch.studies.rolling.driver import roll
 from bayesgarch.studies.rolling.results import Study, add_settings, shared_dates
 from bayesgarch.studies.rolling.schedule import first_start, refit_dates, schedule_of
-from bayesgarch.studies.rolling.windows import Inputs, StudyDay
+from bayesgarch.studies.rolling.windows import Inputs, StudyDay, forecast_calendar
 from bayesgarch.studies.volatility import known_volatility
 
 
@@ -130,7 +130,7 @@ class _Forecaster:
             probabilities=self.probabilities,
             level=None,
             shocks=day.shocks,
-            calendar="daily",
+            calendar=forecast_calendar(fit),
             paths=self.paths,
             seed=day.seed,
             cores=1,

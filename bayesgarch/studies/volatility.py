@@ -9,7 +9,7 @@ from bayesgarch.errors import DataError
 from bayesgarch.forecasting.api import forecast
 from bayesgarch.posterior.fit import Fit
 from bayesgarch.studies.market import known_values
-from bayesgarch.studies.rolling.windows import StudyDay
+from bayesgarch.studies.rolling.windows import StudyDay, forecast_calendar
 
 # Annual volatilities above the first are plainly percentages, and below the second, daily ones.
 _PLAINLY_PERCENT, _PLAINLY_DAILY = 3.0, 0.02
@@ -24,7 +24,8 @@ def annual_volatility(fit: Fit, day: StudyDay, periods: float) -> float:
     if not fit.models_returns:
         assert fit.calibration is not None
         return float(fit.calibration.table["implied_vol"].mean())
-    table = forecast(fit, 1, level=None, paths=2**13, calendar="daily", seed=day.seed, cores=1)
+    calendar = forecast_calendar(fit)
+    table = forecast(fit, 1, level=None, paths=2**13, calendar=calendar, seed=day.seed, cores=1)
     return float(table["volatility"].iloc[0]) * fit.history.unit * math.sqrt(periods)
 
 

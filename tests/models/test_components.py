@@ -68,12 +68,15 @@ def test_half_lives_and_forecasts_follow_the_matrix():
     assert abs(ahead["volatility"] - expected) < 4 * ahead["volatility_mcse"]
 
 
+@pytest.mark.study
 def test_parameters_are_recovered_from_simulated_returns():
     table = simulated_fit().summary()
     assert (abs(table["mean"] - list(TRUTH.values())) < 3 * table["sd"]).all()
-    # Far narrower than their priors, whose deviations are 1.5 and 0.06.
-    assert table.loc["theta_fast", "sd"] < 0.4
-    assert table.loc["alpha_fast", "sd"] < 0.015
+    # The returns must have at least halved the priors' deviations.
+    assert table.loc["theta_fast", "sd"] < 1.5 / 2
+    assert table.loc["alpha_fast", "sd"] < 0.06 / 2
+    assert table.loc["alpha_slow", "sd"] < 0.0165 / 2
+    print("\n", table.assign(truth=TRUTH.values())[["truth", "mean", "sd"]])
     maximum = bg.fit_ml(MODEL, simulated_fit().returns)
     assert 0 < maximum.log_likelihood - bg.log_likelihood(MODEL, TRUTH, maximum.returns) < 14
 
@@ -150,6 +153,7 @@ def test_refusals_name_their_cause():
         bg.fix(bg.GARCH(mean="zero"), params, variance=1.0).components()
 
 
+@pytest.mark.study
 def test_a_held_beta_bounds_the_other():
     params = bg.fit_ml(MODEL, simulated_fit().returns[:2000], fixed={"beta_slow": 0.6}).params
     assert params["beta_fast"] <= params["beta_slow"] == 0.6

@@ -35,7 +35,7 @@ LAST, LATER = DAYS[SIZE - 1], DAYS[SIZE:]
 @functools.cache
 def returns():
     table = bg.simulate(MODEL, TRUTH, days=len(DAYS), dates=DAYS, **ALL, units="percent", seed=1)
-    return table["returns"]
+    return pd.Series(table["returns"].to_numpy(), DAYS)
 
 
 @functools.cache
@@ -60,15 +60,12 @@ def test_the_likelihood_is_that_of_a_plain_loop():
     np.testing.assert_allclose(fit.volatility()["mean"] ** 2, variances)
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(
     ("model", "theirs"),
     [
         (MODEL, {"mean": "LS", "o": 1}),
-        pytest.param(
-            bg.GARCH(p=2, dist="t"),
-            {"mean": "ARX", "lags": 1, "p": 2, "dist": "t"},
-            marks=pytest.mark.study,
-        ),
+        (bg.GARCH(p=2, dist="t"), {"mean": "ARX", "lags": 1, "p": 2, "dist": "t"}),
     ],
     ids=lambda value: getattr(value, "label", ""),
 )
@@ -95,6 +92,7 @@ def test_mean_regressors_match_arch(model, theirs):
 
 def test_parameters_are_recovered_from_simulated_returns():
     table = posterior().summary()
+    print("\n", table.assign(truth=TRUTH.values())[["truth", "mean", "sd"]])
     assert (abs(table["mean"] - pd.Series(TRUTH)) < 3 * table["sd"]).all()
     assert (table["sd"] < pd.Series(TRUTH).abs() / 3)[["mu_x", "delta_w", "event_variance"]].all()
 
@@ -125,7 +123,20 @@ def test_prices_and_forecasts_hold_the_events_before_expiry():
     chain = {"strike": 100, "type": "call", "expiry": ahead[[event - 1, event]]}
     table = bg.price(fit, chain, spot=100, rate=0.0, paths=2**15, seed=1)
     expected = black_scholes(100, 100, 1, 0, 0, np.sqrt(daily.cumsum()[chain["expiry"]]) / 100)[0]
-    assert (abs(table["price"] - expected.to_numpy()) < 4 * table["mcse"] + 1e-6).all()
+    assert (abs(table["price"] - expected) < 4 * table["mcse"] + 1e-6).all()
+
+
+@pytest.mark.parametrize("time", ["", " 09:45"])
+def test_events_keep_their_dates_when_the_quote_is_later_than_the_fit(time):
+    params = TRUTH | {"omega": 1.0, "alpha": 0, "gamma": 0, "beta": 0, "delta_w": 0}
+    fit, event = bg.fix(MODEL, params, returns()[:LAST], **ALL), int(LATER.isin(EVENTS).argmax())
+    chain = {"strike": 100, "type": "call", "expiry": LATER[[event - 1, event]]}
+    date = f"{LATER[event - 4].date()}{time}"
+    table = quietly(bg.price, fit, chain, spot=100, rate=0.0, date=date, paths=2**15, seed=1)
+    before, after = (100 * table["implied_vol"]) ** 2 * table["years"]
+    assert before == pytest.approx(table["steps"][0], rel=0.02)
+    # Within a day, the last step counts in part.
+    assert after == pytest.approx(table["steps"][1] + 9 * (table["steps"][1] % 1 or 1), rel=0.05)
 
 
 def test_a_jump_on_the_day_of_an_event_hardly_moves_the_next_variance():
@@ -192,7 +203,7 @@ def test_saved_fits_and_reports_keep_awkward_names_as_text(tmp_path):
     [
         (MODEL, {"mean_regressors": X[5:]}, "no value of mean regressor x for 2011-01-04"),
         (MODEL, {"mean_regressors": X.to_numpy()}, "by date"),
-        (MODEL, {"variance_regressors": 0 * W + 1}, "is 1 on every day"),
+        (MODEL, {"variance_regressors": 0 * W + 1}, "w is the same on every day"),
         (MODEL, {"mean_regressors": {"a": X, "b": 1 - 2 * X}}, "b is a linear function"),
         (MODEL, {"mean_regressors": {"a b": X, "a-b": W}}, "would be called mu_a_b"),
         (MODEL, {"mean_regressors": pd.concat([X, X], axis=1)}, "two columns called 'x'"),
@@ -224,6 +235,15 @@ def backtest(entrant, **settings):
     return bg.studies.risk_backtest(closes, models={"m": entrant}, **protocol, **settings)
 
 
+def test_a_study_expects_each_event_on_its_day_even_after_a_weekend():
+    monday = pd.Timestamp("2018-12-17")
+    settings = ALL | {"events": EVENTS.union([monday]), "fixed": {"event_variance": 400}}
+    forecasts = backtest(Entrant(MODEL, "ml", settings=settings)).forecasts
+    assert list(forecasts["target"][forecasts["volatility"] > 20]) == sorted(
+        day for day in settings["events"] if day >= pd.Timestamp("2018-12-10")
+    )
+
+
 def test_a_study_shows_a_model_only_the_next_days_regressors():
     study = backtest(Entrant(MODEL, "ml", settings=ALL))
     assert "the next day's regressors" in study.settings["Known in advance to m"]
@@ -239,6 +259,7 @@ def test_a_study_shows_a_model_only_the_next_days_regressors():
         Entrant(MODEL, "calibration", settings=ALL)
 
 
+@pytest.mark.study
 def test_the_command_line_takes_files(tmp_path, monkeypatch, capsys):
     def run(line):
         with pytest.raises(SystemExit) as stop:

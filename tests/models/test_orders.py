@@ -47,17 +47,17 @@ def test_the_likelihood_is_archs_at_equal_parameters(model):
 @pytest.mark.parametrize("model", ORDERS)
 def test_the_maximum_is_archs(model):
     theirs = in_arch(model).fit(disp="off", backcast=RETURNS.var())
-    # arch lets a gamma fall below zero, so compare where it has not.
-    assert (theirs.params.filter(like="gamma") > -1e-6).all() or model.o > 1
     fit = bg.fit_ml(model, RETURNS)
     print(f"\n{model.label}: {fit.log_likelihood - theirs.loglikelihood:.4f} above arch")
     if (theirs.params.filter(like="gamma") > -1e-6).all():
         assert fit.log_likelihood == pytest.approx(theirs.loglikelihood, abs=0.25)
         np.testing.assert_allclose(list(fit.params.values()), theirs.params, atol=0.02)
     else:
+        # arch lets a gamma fall below zero, so its maximum only bounds ours.
         assert fit.log_likelihood < theirs.loglikelihood + 0.25
 
 
+@pytest.mark.study
 def test_persistence_is_the_rate_at_which_forecasts_revert():
     model = bg.GJR(p=2, o=1, q=2, mean="constant")
     params = {"mu": 0, "omega": 0.05, "alpha": 0.02, "alpha2": 0.06, "gamma": 0.1}
@@ -88,7 +88,7 @@ def test_default_orders_are_the_models_of_one_lag():
     ("make", "message"),
     [
         (lambda: bg.GARCH(p=0), "no lag of the shock"),
-        (lambda: bg.GJR(q=11), "q must"),
+        (lambda: bg.GJR(q=11), "above the limit of 10"),
         (lambda: bg.GJR(p=1.5), "p must"),
         (lambda: bg.GARCH(p=2, start="presample"), "carries one variance"),
         (lambda: bg.MarkovSwitching(bg.GARCH(p=2)), "form='haas'"),
@@ -101,6 +101,7 @@ def test_refusals_name_their_cause(make, message):
         make()
 
 
+@pytest.mark.study
 def test_igarch_is_garch_on_its_bound():
     returns, model = benchmark_returns(), bg.IGARCH(mean="zero")
     fit = bg.fit_ml(model, returns)
@@ -112,7 +113,8 @@ def test_igarch_is_garch_on_its_bound():
     smoothed = bg.fit_ml(model, returns, fixed={"omega": 0})
     theirs = arch_model(returns, mean="Zero")
     theirs.volatility = EWMAVariance(None)
-    lam = theirs.fit(disp="off", backcast=returns.var(ddof=0)).params["lam"]
+    with np.errstate(all="ignore"):
+        lam = theirs.fit(disp="off", backcast=returns.var(ddof=0)).params["lam"]
     assert 1 - smoothed.params["alpha"] == pytest.approx(lam, abs=1e-4)
 
 

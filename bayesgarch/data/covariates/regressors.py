@@ -46,7 +46,7 @@ def check_identified(table: pd.DataFrame, keyword: str) -> None:
     for position, name in enumerate(table):
         if not np.ptp(table[name]):
             raise DataError(
-                f"The {name} is {table[name].iloc[0]:g} on every day of the returns, so its effect "
+                f"The {name} is the same on every day of the returns, so its effect "
                 f"cannot be estimated. Leave it out of {keyword}; models have their own constant."
             )
         so_far = table.iloc[:, : position + 1]

@@ -29,6 +29,11 @@ class StudyDay(NamedTuple):
     seed: int
 
 
+def forecast_calendar(fit: Fit) -> str:
+    """Name a calendar for a forecast whose dates go unused. Only inputs need the true one."""
+    return "daily" if fit.history.inputs is None else "auto"
+
+
 class Observer(Protocol):
     """What a study records of a fit that has been brought up to a day."""
 
