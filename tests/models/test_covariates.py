@@ -76,7 +76,7 @@ def test_mean_regressors_match_arch(model, theirs):
     result = rival.fit(disp="off", backcast=r.var(), tol=1e-10)
     fit = bg.fit_ml(model, r, mean_regressors=x)
     print(f"\n{model.label}: {fit.log_likelihood - result.loglikelihood:.4f} above arch")
-    assert fit.log_likelihood == pytest.approx(result.loglikelihood, abs=0.25)
+    assert fit.log_likelihood == pytest.approx(result.loglikelihood, abs=0.03)
     np.testing.assert_allclose(list(fit.params.values()), result.params, atol=2e-3, rtol=0.01)
     # At this omega, arch's first step from its backcast stays at the sample variance.
     variance, params = r.var(ddof=0), fit.params
@@ -293,9 +293,9 @@ def test_calibration_finds_the_variance_of_an_event_in_the_quotes():
     chain = pd.DataFrame({"strike": [95, 100, 105] * 2, "expiry": LATER[[10, 50]].repeat(3)})
     market = {"spot": 100, "rate": 0.01}
     chain["type"], chain["quote_date"] = "put", LAST
-    quotes = chain.assign(mid=bg.price(truth, chain, **market, seed=1)["price"])
+    quotes = chain.assign(mid=bg.price(truth, chain, **market, paths=2**20, seed=1)["price"])
     start = bg.fix(MODEL, TRUTH, returns()[:LAST], **ALL)
-    fit = bg.calibrate(start, quotes, free="event_variance", **market)
+    fit = bg.calibrate(start, quotes, free="event_variance", **market, paths=2**18)
     assert fit.params == pytest.approx(truth.params, rel=0.02)
     direct = quietly(bg.calibrate, MODEL, quotes, returns=returns(), **ALL, **market, starts=1)
     assert direct.params["mu_x"] == bg.fit_ml(MODEL, returns()[:LAST], **ALL).params["mu_x"]
@@ -315,5 +315,5 @@ def test_any_equation_takes_them_and_is_itself_where_they_are_zero(model):
     assert same.log_likelihood == pytest.approx(plain.log_likelihood)
     first, second = (bg.forecast(each, 5, paths=4096, seed=1) for each in (plain, same))
     pd.testing.assert_frame_equal(first, second)
-    full = bg.fit_ml(model, plain.returns, **inputs, **ALL)
+    full = quietly(bg.fit_ml, model, plain.returns, **inputs, **ALL)
     assert full.log_likelihood > plain.log_likelihood + 50

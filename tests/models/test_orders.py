@@ -49,12 +49,8 @@ def test_the_maximum_is_archs(model):
     theirs = in_arch(model).fit(disp="off", backcast=RETURNS.var())
     fit = bg.fit_ml(model, RETURNS)
     print(f"\n{model.label}: {fit.log_likelihood - theirs.loglikelihood:.4f} above arch")
-    if (theirs.params.filter(like="gamma") > -1e-6).all():
-        assert fit.log_likelihood == pytest.approx(theirs.loglikelihood, abs=0.25)
-        np.testing.assert_allclose(list(fit.params.values()), theirs.params, atol=0.02)
-    else:
-        # arch lets a gamma fall below zero, so its maximum only bounds ours.
-        assert fit.log_likelihood < theirs.loglikelihood + 0.25
+    assert fit.log_likelihood == pytest.approx(theirs.loglikelihood, abs=0.03)
+    np.testing.assert_allclose(list(fit.params.values()), theirs.params, atol=0.02)
 
 
 @pytest.mark.study
