@@ -2,18 +2,14 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesgarch.data.history import History
-from bayesgarch.data.market import Market
-from bayesgarch.data.options.chain import OptionChain, as_chain
-from bayesgarch.data.options.contracts import Contracts, contracts_of
-from bayesgarch.errors import DataError, InputError, noting_warnings
+from bayesgarch.errors import InputError, noting_warnings
+from bayesgarch.fitting.joint_quotes import warn_of_unbelieved
 from bayesgarch.fitting.joint_target import JointTarget
-from bayesgarch.fitting.quotes import usable_quotes
 from bayesgarch.fitting.sampling import attach_warnings, checked_target, fit_of
 from bayesgarch.models.base import Model
 from bayesgarch.models.equations.base import VarianceModel
@@ -41,40 +37,6 @@ _POPULATION = 768
 _EFFORT = Effort(islands=1, peaks=0, walkers=512, moves=5, rounds=2, components=3)
 
 
-def quote_table(history: History, quotes: Any, market: Market, lags: int) -> pd.DataFrame:
-    """Check a user's quotes, and return the usable ones as `Fit.quotes`."""
-    chain = as_chain(quotes).without_repeats()
-    dates = chain.quote_dates()
-    if history.dates is None and dates.nunique() > 1:
-        raise DataError("Quotes of several dates need dated returns, to carry the variance.")
-    if history.dates is not None and not dates.hasnans:
-        first, last = history.dates[lags], history.last_date
-        # Quotes stamped on a weekend show the Friday's close.
-        beyond = dates[(dates < first) | (dates >= last + pd.offsets.BDay())]
-        if len(beyond):
-            raise DataError(
-                f"There are quotes on {beyond[0]:%Y-%m-%d}, but the returns run from "
-                f"{first:%Y-%m-%d} to {last:%Y-%m-%d}. Keep the quotes within those dates."
-            )
-
-    def contracts_on(options: OptionChain, today: Market, day: Any) -> Contracts:
-        return contracts_of(options, today, history.through(day))
-
-    tables = [
-        day.options.assign(
-            steps=day.contracts.steps,
-            years=day.contracts.years,
-            forward=day.contracts.forward,
-            market_vol=day.volatility,
-            day=len(history.through(day.contracts.date)) - 1,
-        )
-        for day in usable_quotes(chain, market, contracts_on).days
-    ]
-    quotes = pd.concat(tables, ignore_index=True)
-    quotes.attrs["notes"] = tables[0].attrs["notes"]
-    return quotes
-
-
 def sample_joint(
     model: Model,
     prior: Prior,
@@ -91,10 +53,11 @@ def sample_joint(
     bar = progress_bar(total, options.progress, "Warming up", "draws")
     with noting_warnings() as raised, bar:
         returns = checked_target(model, own, history, options.sampler)
-        warm = warm_up(returns, options.seed, options.cores, bar.refresh)
+        # The shocks are part of the likelihood, so what they come from must not follow the seed.
+        warm = warm_up(returns, 0, options.cores, bar.refresh)
         theta = returns.space.in_order(warm.walkers.theta)[0]
         pool = None if shocks == "model" else _pool(returns, theta)
-        quoted = QuoteModel(model, history, quotes, pool, options.seed)
+        quoted = QuoteModel(model, history, quotes, pool)
         target = JointTarget(returns, quoted, priors)
         run = run_chains(target, _chains(target, warm, theta, options, bar.refresh), options, bar)
     result = fit_of(target, run, options)
@@ -108,7 +71,9 @@ def sample_joint(
         risk_neutral=RiskNeutral.of_draws(extras, pool),
         quotes=quotes,
     )
-    return attach_warnings(result, options, (*noted, *raised))
+    with noting_warnings() as doubts:
+        warn_of_unbelieved(result)
+    return attach_warnings(result, options, (*noted, *raised, *doubts))
 
 
 def _check(model: Model, options: SamplerOptions) -> None:
@@ -116,11 +81,6 @@ def _check(model: Model, options: SamplerOptions) -> None:
         raise InputError(
             f"{model.label} cannot be fitted to returns and quotes together. Use a one-regime "
             "model or bg.MarkovSwitching, or else bg.calibrate."
-        )
-    if not model.equation.is_first_order:
-        raise InputError(
-            f"{model.label} cannot be fitted to returns and quotes together, as it carries more "
-            "than one variance or reads inputs. Fit it to the returns, and then use bg.calibrate."
         )
     if options.sampler != "auto":
         raise InputError("With quotes, the sampler must be 'auto'.")
@@ -130,12 +90,14 @@ def _split(model: Model, prior: Prior) -> tuple[Prior, dict[str, Density]]:
     """Separate the model's prior from that of the premia and the errors."""
     priors = {**premium_priors(model), **ERROR_PRIORS}
     for name in priors.keys() & prior.densities.keys():
-        is_positive = priors[name]._support()[0] >= 0
+        lowest, highest = priors[name]._support()
         given = priors[name] = prior.densities[name]
         if not isinstance(given, Density) or isinstance(given, Flat):
             raise InputError(f"The prior for {name!r} must be one proper density, not {given!r}.")
-        if is_positive and given._support()[0] < 0:
+        if given._support()[0] < lowest:
             raise InputError(f"{name} is positive. Give its prior lower=0, or use a LogNormal.")
+        if given._support()[1] > highest:
+            raise InputError(f"{name} is at most {highest:g}. Give its prior upper={highest:g}.")
     return without(prior, priors), priors
 
 
@@ -162,9 +124,9 @@ def _chains(
         tick()
 
     moves, x = temper(target, x, _EFFORT.moves, rng, before_stage)
-    for degree in (2, 3):
+    for degree, effort in (2, _EFFORT._replace(rounds=1, records=4)), (3, _EFFORT):
         target.fit_surrogate(x, rng, cores, degree)
-        joint = refine(moves, x, _EFFORT, rng, cores, tick)
+        joint = refine(moves, x, effort, rng, cores, tick)
         moves, x = joint.moves, joint.walkers.x
     bins = 0
     if target.model.path_dependent:

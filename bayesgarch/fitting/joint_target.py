@@ -21,7 +21,7 @@ from bayesgarch.samplers.target import Evaluation, Target
 
 # A surrogate is held flat beyond this many standard deviations of the points it was fitted to.
 _REACH, _RIDGE = 5.0, 0.1
-_POINTS_PER_TERM, _MOST_TERMS = 3, 220
+_POINTS_PER_TERM, _MOST_TERMS = 3, 300
 # It still covers a population whose centre has moved by less than this many of those deviations,
 # and which has not shrunk below this share of them in any direction.
 _MOST_SHIFT, _LEAST_SPREAD = 1.2, 0.4
@@ -95,9 +95,7 @@ class JointTarget(Target):
         log_prior[~ordered | (np.abs(scores).max(axis=1) > _MOST_SCORE)] = -math.inf
         extras = self._values(np.clip(scores, -_MOST_SCORE, _MOST_SCORE))
         projected = self.surrogate(x[:, : self._own + self._premia])
-        of_quotes = self._quoted.error_model.filtered(
-            projected, extras[:, self._premia :]
-        ).log_likelihood
+        of_quotes = self._quoted.error_model.log_likelihood(projected, extras[:, self._premia :])
         return Evaluation(np.hstack([theta, extras]), log_prior, of_quotes)
 
     def correction(
@@ -108,7 +106,7 @@ class JointTarget(Target):
             own, self.returns.evaluate(own).log_likelihood, rng, bins
         )
         parameters = self._values(x[:, self._own :])[:, self._premia :]
-        true = self._quoted.error_model.filtered(self._projected(x), parameters).log_likelihood
+        true = self._quoted.error_model.log_likelihood(self._projected(x), parameters)
         return ratio + true - approximate, paths
 
     def reported(self, theta: Floats) -> tuple[Floats, Ints]:
@@ -146,4 +144,4 @@ class JointTarget(Target):
     def _projected(self, x: Floats) -> Floats:
         theta = self.space.evaluate(x[:, : self._own].copy())[0]
         premia = self._values(x[:, self._own :])[:, : self._premia]
-        return self._quoted.projected(self._quoted.log_volatilities(theta, premia, self.data))
+        return self._quoted.projected(self._quoted.values(theta, premia, self.data))

@@ -46,6 +46,7 @@ def fit(
     dividends: Any = None,
     spot: Any = None,
     calendar: str = "auto",
+    exercise: str = "auto",
     shocks: str = "auto",
     prior: Prior | Mapping[Any, Any] | None = None,
     sampler: str = "auto",
@@ -139,6 +140,7 @@ def fit(
             dividend_yield=dividend_yield,
             dividends=dividends,
             calendar=calendar,
+            exercise=exercise,
             shocks=shocks,
         )
     market = Market(
@@ -179,9 +181,9 @@ def fit(
             )
         if quotes is not None:
             # The pricers take a while to import, and a fit to returns needs none of them.
-            from bayesgarch.fitting import joint
+            from bayesgarch.fitting import joint, joint_quotes
 
-            table = joint.quote_table(history, quotes, market, model.lags)
+            table = joint_quotes.quote_table(history, quotes, market, model.lags, exercise)
     if quotes is None:
         return sample_posterior(model, as_prior(prior), history, options, noted)
     return joint.sample_joint(model, as_prior(prior), history, table, shocks, options, noted)

@@ -13,6 +13,7 @@ from bayesgarch._records import decode, encode
 from bayesgarch.data.history import History, InputRules
 from bayesgarch.errors import FitFileError
 from bayesgarch.models.base import Model
+from bayesgarch.numerics import black
 from bayesgarch.posterior.contents import Contents
 from bayesgarch.posterior.groups import Groups, all_groups
 from bayesgarch.posterior.measure import RiskNeutral
@@ -113,9 +114,19 @@ def _fields(description: dict[str, Any], groups: Groups) -> dict[str, Any]:
         "risk_neutral": RiskNeutral.of_draws(extras, array("shocks", "shocks"), premium),
         "estimate": decode(description["estimate"]),
         "calibration": calibration,
-        "quotes": tables.get("quotes"),
+        "quotes": _with_carry(tables["quotes"]) if "quotes" in tables else None,
         "_requested": {name: groups[name] for name in _REQUESTED if name in groups},
     }
+
+
+def _with_carry(quotes: pd.DataFrame) -> pd.DataFrame:
+    """Recover the discount factors, which format 1 left out, from the mids and their volatilities."""
+    if "discount" in quotes:
+        return quotes
+    strike, sign = quotes["strike"] / quotes["forward"], np.where(quotes["type"] == "call", 1, -1)
+    value = black.time_value(strike, quotes["market_vol"] * np.sqrt(quotes["years"]))
+    undiscounted = quotes["forward"] * (value + np.maximum(sign * (1 - strike), 0))
+    return quotes.assign(discount=quotes["mid"] / undiscounted, basis=np.nan)
 
 
 def _history(model: Any, stated: dict[str, Any], groups: Groups) -> History:

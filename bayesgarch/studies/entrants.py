@@ -16,7 +16,7 @@ from bayesgarch.errors import DataError, InputError
 from bayesgarch.fitting.calibration.api import calibrate
 from bayesgarch.fitting.maximum import fit_ml
 from bayesgarch.fitting.posterior import fit
-from bayesgarch.models import MODELS, NAGARCH, HestonNandi
+from bayesgarch.models import MODELS, ComponentGARCH, HestonNandi
 from bayesgarch.models.base import check_model
 from bayesgarch.models.covariates import Covariates, check_takes_covariates
 from bayesgarch.models.equations.base import VarianceModel
@@ -25,10 +25,11 @@ from bayesgarch.models.requirements import check_no_inputs
 from bayesgarch.posterior.fit import Fit
 from bayesgarch.pricing.market_models import MARKET_MODELS
 from bayesgarch.pricing.pricers.factory import market_model_of
+from bayesgarch.studies.desk import DESK_METHODS, DeskMethod
 from bayesgarch.studies.market import market_of
 
 _FITTERS: dict[str, Any] = {"posterior": fit, "ml": fit_ml, "calibration": calibrate, "joint": fit}
-_QUOTE_DATES = {"posterior": 0, "ml": 0, "calibration": 1, "joint": 52}
+_QUOTE_DATES = {"posterior": 0, "ml": 0, "calibration": 1, "joint": 156}
 # The study supplies these.
 _RESERVED = {"model", "quotes", "returns", "prices", "realized", "units", "seed", "cores"}
 _RESERVED |= {"progress", "spot", "dividend_yield", "dividends", "date", "calendar", "inputs"}
@@ -52,7 +53,7 @@ class Entrant:
         for a market model.
     quote_dates
         How many of the latest dates' quotes it is fitted to: by default one in a calibration, and
-        52 in a joint fit.
+        156 in a joint fit.
     settings
         Further keywords of that function, such as ``{"loss": "implied_vol"}``. In the first two
         methods, ``"shocks"`` is passed on to prices and forecasts. ``"events"`` are taken to be
@@ -81,7 +82,7 @@ class Entrant:
         methods = ("calibration",) if self.is_market_model else tuple(_FITTERS)
         method = check_choice("For this model, method", self.method, ("auto", *methods))
         method = methods[0] if method == "auto" else method
-        dates = _QUOTE_DATES[method]
+        dates = self.model.quote_dates if self.is_desk_method else _QUOTE_DATES[method]
         if self.quote_dates and not dates:
             raise InputError("quote_dates is for the methods 'calibration' and 'joint'.")
         if self.quote_dates is not None and dates:
@@ -89,6 +90,8 @@ class Entrant:
         if not isinstance(self.settings, Mapping):
             raise InputError(f"settings must be a dict of keywords, not {self.settings!r}.")
         taken = set(inspect.signature(_FITTERS[method]).parameters) | {"shocks"}
+        if self.settings and self.is_desk_method:
+            raise InputError(f"{self.model.__name__} takes no settings.")
         for name in self.settings:
             check_choice(
                 "A setting", name, sorted(taken - _RESERVED - ({"rate"} if dates else set()))
@@ -122,6 +125,11 @@ class Entrant:
         return not isinstance(self.model, Fit) and market_model_of(self.model) is not None
 
     @property
+    def is_desk_method(self) -> bool:
+        """Whether it is a surface that is fitted in its own way, for the pricing race alone."""
+        return isinstance(self.model, type) and issubclass(self.model, DeskMethod)
+
+    @property
     def needs_realized(self) -> bool:
         """Whether it explains a realized measure."""
         return not self.is_market_model and self.model.equation.observes_measure
@@ -131,7 +139,7 @@ class Entrant:
         """What prices and forecasts should take for `shocks`; a fit to quotes knows its own."""
         return "auto" if self.quote_dates else self.settings.get("shocks", "auto")
 
-    def fit_window(self, data: dict[str, Any], quotes: pd.DataFrame | None, seed: int) -> Fit:
+    def fit_window(self, data: dict[str, Any], quotes: pd.DataFrame | None, seed: int) -> Any:
         """Fit the model to one window's series, and to its quotes if it takes any."""
         settings = {"seed": seed, **self.settings}
         if self.method != "ml":
@@ -141,13 +149,15 @@ class Entrant:
             return _FITTERS[self.method](self.model, **data, **settings)
         if quotes is None or quotes.empty:
             raise DataError("There are no quotes in the five weeks up to this date.")
+        if self.is_desk_method:
+            return self.model.fitted(data["prices"], quotes)
         given = {} if self.is_market_model else data
         return _FITTERS[self.method](
             self.model, quotes=quotes, **given, **market_of(quotes), **settings
         )
 
 
-def as_entrants(models: Any) -> dict[str, Any]:
+def as_entrants(models: Any, *, for_race: bool = False) -> dict[str, Any]:
     """Name each of a user's models. A Series of volatilities, by date, stays as it is."""
     if models is not None and not isinstance(models, Mapping | list | tuple):
         models = [models]
@@ -158,7 +168,11 @@ def as_entrants(models: Any) -> dict[str, Any]:
             raise InputError("Two models have the same name. Pass a dict of them, by name.")
     if not models:
         raise InputError("models must list some, such as ['gjr', 'adhoc-bs'], or be a dict.")
-    return {str(name): _entrant(each) for name, each in models.items()}
+    entrants = {str(name): _entrant(each) for name, each in models.items()}
+    for name, each in entrants.items():
+        if isinstance(each, Entrant) and each.is_desk_method and not for_race:
+            raise InputError(f"{name} only prices options, so it can enter only the pricing race.")
+    return entrants
 
 
 def _name_of(given: Any) -> str:
@@ -180,7 +194,7 @@ def _entrant(given: Any) -> Any:
         close = difflib.get_close_matches(given.lower(), known, n=1)
         raise InputError(
             f"There is no model {given!r}.{f' Did you mean {close[0]!r}?' if close else ''} The "
-            f"names are joint, chj, {', '.join(MARKET_MODELS)}, {', '.join(MODELS)}. A return "
+            f"names are joint, chj, {', '.join([*DESK_METHODS, *MARKET_MODELS, *MODELS])}. A return "
             "model may have ms-, and then ml-, implied-, fhs- or joint-, in front, and -t behind."
         )
     return known[given.lower()]()
@@ -206,8 +220,10 @@ def _named() -> dict[str, Any]:
         "joint-": ("joint", {}),
     }
     table = {p + name: (model, *way) for name, model in models.items() for p, way in ways.items()}
-    table |= {name: (kind, "calibration", {}) for name, kind in MARKET_MODELS.items()}
+    table |= {
+        name: (kind, "calibration", {}) for name, kind in (MARKET_MODELS | DESK_METHODS).items()
+    }
     table["adhoc-bs"] = MARKET_MODELS["adhoc-bs"], "calibration", {"loss": "implied_vol"}
     table["chj"] = HestonNandi(), "calibration", {"free": "variance_premium"}
-    table["joint"] = NAGARCH(mean="constant"), "joint", {}
+    table["joint"] = ComponentGARCH(mean="constant"), "joint", {}
     return {k: lambda v=v: Entrant(v[0], v[1], settings=v[2]) for k, v in table.items()}

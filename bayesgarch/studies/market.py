@@ -161,12 +161,20 @@ def _checked(quotes: Any) -> OptionChain:
     return OptionChain(as_chain(quotes, tidy=True).without_repeats().table.reset_index(drop=True))
 
 
+def usual_filter(side: str = "call", *, daily: bool = False) -> QuoteFilter:
+    """Return what ``quote_filter="auto"`` means: Voormanns's (2016), for either type and any day."""
+    sound = filters.price(0.05) & filters.implied_vol(most=0.7) & filters.moneyness(0.85, 1.15)
+    kept = filters.days(5, 360) & sound
+    if check_choice("type", side, ("call", "put", "both")) != "both":
+        kept = (filters.calls() if side == "call" else filters.puts()) & kept
+    return kept if daily else filters.weekly() & kept
+
+
 def _filters(chosen: Any) -> list[QuoteFilter]:
     if not isinstance(chosen, str):
         return [] if chosen is None else [chosen]
     check_choice("quote_filter", chosen, ("auto",))
-    sound = filters.price(0.05) & filters.implied_vol(most=0.7) & filters.moneyness(0.85, 1.15)
-    return [filters.weekly() & filters.calls() & filters.days(5, 360) & sound]
+    return [usual_filter()]
 
 
 def _with_spots(chain: OptionChain, closes: pd.Series) -> pd.DataFrame:

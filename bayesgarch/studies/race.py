@@ -11,7 +11,7 @@ from bayesgarch._files import PathLike
 from bayesgarch.data.clock import days_of
 from bayesgarch.data.options.selection import QuoteFilter
 from bayesgarch.diagnostics.accuracy import against_benchmark
-from bayesgarch.errors import DataError
+from bayesgarch.errors import DataError, InputError
 from bayesgarch.posterior.fit import Fit
 from bayesgarch.pricing.api import price
 from bayesgarch.pricing.measures import error_measures
@@ -27,6 +27,7 @@ from bayesgarch.studies.market import (
     study_market,
     study_panel,
     study_quotes,
+    usual_filter,
 )
 from bayesgarch.studies.rolling.driver import fitted_only, roll
 from bayesgarch.studies.rolling.results import Study, add_settings, shared_dates
@@ -139,7 +140,7 @@ def pricing_race(
     prices: Any,
     quotes: Any,
     *,
-    models: Any = ("gjr", "implied-gjr", "fhs-gjr", "adhoc-bs"),
+    models: Any = ("gjr", "implied-gjr", "fhs-gjr", "adhoc-bs", "carried-surface"),
     start: Any = None,
     end: Any = None,
     rate: Any,
@@ -148,6 +149,7 @@ def pricing_race(
     calendar: str = "auto",
     realized: Any = None,
     quote_filter: QuoteFilter | str | None = "auto",
+    type: str = "call",
     window: int | None = 2000,
     refit: Any = "monthly",
     in_sample: bool = False,
@@ -175,8 +177,8 @@ def pricing_race(
         such as ``"gjr"``, means its posterior, and ``"ms-gjr"`` has two regimes. In front,
         ``"ml-"`` is maximum likelihood; ``"implied-"`` and ``"fhs-"`` are calibrations, with the
         model's and with historical shocks; and ``"joint-"`` is the posterior from returns and
-        quotes. There are also ``"joint"``, ``"chj"``, and market models such as ``"adhoc-bs"`` and
-        ``"heston"``.
+        quotes. There are also ``"joint"``, ``"chj"``, market models such as ``"adhoc-bs"`` and
+        ``"heston"``, and a desk's own methods, ``"carried-surface"`` and ``"svi"``.
     start, end
         The first and last dates to price. ``"2014"`` stands for that year's first or last day.
     rate, dividend_yield, dividends
@@ -187,12 +189,17 @@ def pricing_race(
         From `bg.data.filters`, or None for all. ``"auto"`` keeps Wednesdays' calls with 5 to 360
         days left, a mid of at least 0.05, a volatility of at most 0.7 and a strike within 15% of
         the spot. Quotes with no implied volatility are always left out.
+    type
+        ``"put"`` or ``"both"`` has the ``"auto"`` filter keep those, in place of calls.
     window
         The returns in each fit. None takes all so far.
     refit
         ``"monthly"`` fits on third Wednesdays; there are also ``"weekly"``, ``"quarterly"`` and
         ``"yearly"``. A number fits on every so many quote dates, None only once, and a list on
-        those dates. A date without quotes gives way to the next.
+        those dates. A date without quotes gives way to the next. With ``"daily"``, every date is
+        priced from the one before, and the ``"auto"`` filter keeps all days of the week. A joint
+        posterior is then sampled monthly and takes in each day between as `Fit.update` does;
+        ``refit=1`` samples it on every date.
     in_sample
         Whether to also price each fit date's own quotes, into a table of their own.
     level, paths
@@ -216,12 +223,17 @@ def pricing_race(
     >>> race.errors()["quotes"].to_dict()
     {'ml-gjr': 4..., 'adhoc-bs': 4...}
     """
-    entrants, closes = fitted_only(as_entrants(models)), dated_prices(prices)
+    entrants, closes = fitted_only(as_entrants(models, for_race=True)), dated_prices(prices)
     observer = _PriceObserver(as_simulation(paths, 0, 1).paths, check_level(level))
     market = study_market(
         rate=rate, dividend_yield=dividend_yield, dividends=dividends, calendar=calendar
     )
     panel = study_panel(quotes, closes, market)
+    is_daily = isinstance(refit, str) and refit == "daily"
+    if isinstance(quote_filter, str) and quote_filter == "auto":
+        quote_filter = usual_filter(type, daily=is_daily)
+    elif type != "call":
+        raise InputError("type applies only to quote_filter='auto'. Put it in your own filter.")
     book = study_quotes(panel, closes, quote_filter)
     known = pd.DatetimeIndex(book["quote_date"].unique())
     listed = listed_maturities(panel, closes, known)
@@ -233,12 +245,15 @@ def pricing_race(
             f"Only {days[0]:%Y-%m-%d} has usable quotes, and a race needs an earlier date to fit "
             "on. The default quote_filter keeps only Wednesdays."
         )
+    sampling = None
+    if is_daily and not in_sample:
+        monthly = refit_dates("monthly", known, before)
+        sampling = schedule_of(monthly[monthly > before].insert(0, before), days, same_day=False)
     if in_sample:
         schedule = {date: served.insert(0, date) for date, served in schedule.items()}
     inputs = Inputs(closes, window, realized, book, _contracts(book, listed))
-    rows, fields = roll(
-        entrants, inputs, schedule, observer, seed, Running(executor, cores, cache, progress)
-    )
+    running = Running(executor, cores, cache, progress)
+    rows, fields = roll(entrants, inputs, schedule, observer, seed, running, sampling=sampling)
     table = _with_quotes(rows, book)
     later = table["quote_date"] > table["fit_date"]
     dropped = "; ".join(f"{name}: {count:,}" for name, count in book.attrs["dropped"].items())

@@ -1,30 +1,100 @@
-"""The joint posterior against its rivals, in years that played no part in its design."""
+"""The joint posterior against a desk's own methods, in years that played no part in its design."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import bayesgarch as bg
+from bayesgarch.diagnostics.accuracy import against_benchmark
+from tests.long.next_day_rival import next_day_prices
 
-MODELS = ["gjr", "implied-gjr", "fhs-gjr", "adhoc-bs", "joint"]
-MORE = ["ms-gjr", "heston-nandi", "heston"]
+pytestmark = pytest.mark.study
+YEARS = {"start": "2011", "end": "2015"}
+RIVAL = "carried-surface"
 
 
 @pytest.fixture(scope="module")
 def spx(market_data):
     files = sorted(market_data.glob("spx_options_mid_*.csv.gz"))
-    quotes = pd.concat([bg.read_options(each) for each in files], ignore_index=True)
-    return bg.read_prices(market_data / "sp500_daily.csv"), quotes
+    bills = pd.read_csv(market_data / "tbill_3m_daily.csv", index_col=0, parse_dates=True)
+    return {
+        "prices": bg.read_prices(market_data / "sp500_daily.csv"),
+        "quotes": pd.concat([bg.read_options(each) for each in files], ignore_index=True),
+        "rate": bills["rate_pct"].rename(None) / 100,
+        "dividend_yield": 0.02,
+    }
 
 
-@pytest.mark.study
-@pytest.mark.parametrize("year", ["2008", "2011", "2014"])
-def test_the_joint_posterior_wins_and_its_intervals_cover(spx, year):
-    models = MODELS + MORE * (year == "2014")
-    race = bg.studies.pricing_race(
-        *spx, models=models, start=year, end=year, rate=0.001, dividend_yield=0.02, seed=1
-    )
-    table = race.errors()
-    print(table[["quotes", "rmse", "bias", "vol_rmse", "coverage"]], race.diebold_mariano("joint"))
+def geometric_mean(ratios):
+    return np.exp(np.log(ratios).mean())
+
+
+@pytest.mark.parametrize(
+    ("side", "published"),
+    [("call", [3.97, 2.51, 2.44]), ("put", [4.84, 2.39, 2.96])],
+)
+def test_the_carried_surface_is_as_strong_as_an_independent_one(spx, side, published):
+    race = bg.studies.pricing_race(**spx, models=[RIVAL], type=side, start="2008", end="2010")
+    np.testing.assert_allclose(race.errors("year")["rmse"], published, rtol=0.02)
+
+
+@pytest.mark.parametrize("side", ["call", "put"])
+def test_next_months_prices_beat_the_carried_surface_and_their_intervals_cover(spx, side):
+    race = bg.studies.pricing_race(**spx, **YEARS, models=["joint", RIVAL], type=side)
+    years, whole = race.errors("year"), race.errors()
+    ratios = years.loc["joint", "rmse"] / years.loc[RIVAL, "rmse"]
+    buckets = race.errors(["moneyness", "maturity"]).loc["joint", "coverage"]
+    print(years[["quotes", "rmse", "coverage"]], ratios, geometric_mean(ratios), sep="\n")
+    print(whole[["quotes", "rmse", "vol_rmse", "coverage"]], buckets, sep="\n")
+    print(race.diebold_mariano(RIVAL), race.warnings["warning"].str[:30].value_counts(), sep="\n")
     assert race.failures.empty
-    assert table.loc["joint", "rmse"] <= 0.9 * table.loc[["adhoc-bs", "fhs-gjr"], "rmse"].min()
-    assert 0.8 <= table.loc["joint", "coverage"] <= 0.95
+    assert geometric_mean(ratios) <= 0.93
+    assert ratios.max() <= 1.05
+    assert 0.86 <= whole.loc["joint", "coverage"] <= 0.94
+    assert buckets.min() >= 0.8
+
+
+def test_next_days_prices_are_level_with_each_contracts_own_volatility(spx):
+    joint = bg.studies.Entrant(
+        bg.ComponentGARCH(mean="constant"), "joint", quote_dates=104, settings={"draws": 256}
+    )
+    chosen = bg.data.filters.days(5, 366)
+    race = bg.studies.pricing_race(
+        **spx, start="2011-01-04", models={"joint": joint}, quote_filter=chosen, refit="daily"
+    )
+    rival = next_day_prices(**spx)
+    rival = rival[rival["quote_date"] >= "2011-01-04"]
+    both = rival.merge(
+        race.prices, on=["quote_date", "expiry", "type", "strike"], suffixes=("_", "")
+    )
+    squares = pd.DataFrame({"joint": both["error"], "rival": both["error_"]}) ** 2
+    years = squares.groupby(both["quote_date"].dt.year).mean() ** 0.5
+    print(f"{len(both):,} of {len(rival):,} pairs", years, squares.mean() ** 0.5, sep="\n")
+    print(against_benchmark(squares.groupby(both["quote_date"]).mean(), "rival", 0))
+    print(race.errors()[["quotes", "rmse", "coverage"]])
+    assert race.failures.empty
+    assert len(both) > 0.995 * len(rival)
+    # An independent implementation of the rival gives these.
+    np.testing.assert_allclose(years["rival"], [1.27, 0.89, 0.88, 0.93, 1.33], atol=0.015)
+    assert geometric_mean(years["joint"] / years["rival"]) <= 1
+
+
+@pytest.mark.parametrize("side", ["call", "put"])
+def test_the_same_settings_serve_the_nifty(market_data, side):
+    race = bg.studies.pricing_race(
+        bg.read_prices(market_data / "nifty_daily.csv"),
+        bg.read_options(market_data / "nifty_options_winters_2015_2023.csv.gz"),
+        models=["joint", RIVAL],
+        type=side,
+        start="2019-12",
+        rate=0.065,
+        dividend_yield=0.012,
+    )
+    table = race.prices
+    # The first date of a winter is priced from the winter before, which is no test of a month.
+    near = bg.studies.error_measures(table[table["weeks_since_fit"] <= 5], by=["model"])
+    print(race.errors()[["quotes", "rmse"]], near[["quotes", "rmse", "coverage"]], sep="\n")
+    print(race.errors("year")["rmse"].unstack(), race.diebold_mariano(RIVAL), sep="\n")
+    assert race.failures.empty
+    for errors in near, race.errors():
+        assert errors.loc["joint", "rmse"] <= errors.loc[RIVAL, "rmse"]

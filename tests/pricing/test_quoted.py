@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from bayesgarch.pricing.quote_model.surface import Surface, places_of
 from scipy import stats
 
 import bayesgarch as bg
@@ -11,7 +12,6 @@ from bayesgarch.models.parts import VARIANCES, observations
 from bayesgarch.numerics.random import stream
 from bayesgarch.posterior.measure import with_regime_premium
 from bayesgarch.pricing.quote_model import error_model
-from bayesgarch.pricing.quote_model.surface import Surface, places_of
 from tests.support import GJR_PARAMS, TWO_REGIMES, benchmark_returns
 
 HESTON_NANDI = {"lam": 0.02, "omega": 0.005, "alpha": 0.04, "gamma": 1.6, "beta": 0.86}

@@ -44,7 +44,7 @@ def implied_by_parity(options: pd.DataFrame, is_call: Bools, years: Floats, spot
     the mean of K + (C - P) / D.
     """
     maturities, group = np.unique(years, return_inverse=True)
-    pairs = _pairs(options, is_call, group)
+    pairs = parity_pairs(options, is_call, group)
     lines = {
         g: _line(each[:, 1], each[:, 2], each[:, 3], maturities[g])
         for each in np.split(pairs, np.flatnonzero(np.diff(pairs[:, 0])) + 1)
@@ -67,7 +67,7 @@ def implied_by_parity(options: pd.DataFrame, is_call: Bools, years: Floats, spot
     return Implied(_filled(forward, maturities, rates, spot)[group], discount[group], counts[group])
 
 
-def _pairs(options: pd.DataFrame, is_call: Bools, group: Ints) -> Floats:
+def parity_pairs(options: pd.DataFrame, is_call: Bools, group: Ints) -> Floats:
     """Return rows of expiry's number, strike, C - P and the sum of spreads, in that order."""
     mid, bid, ask = mids(options), numbers(options, "bid"), numbers(options, "ask")
     rows = np.column_stack([group, numbers(options, "strike"), mid, ask - bid])

@@ -80,7 +80,8 @@ def _follow(
                     share = known[size + k]
                     if count > 1 and i >= VARIANCES:
                         # A regime's next variance matters only on the way into that regime.
-                        share = share * block[matrix + k * count + i - VARIANCES] + 1e-300
+                        into = (i - VARIANCES) // model.equation.state_span.size
+                        share = share * block[matrix + k * count + into] + 1e-300
                     summed, whole = summed + share * branches[k * size + i], whole + share
                 known[i] = summed / whole
             while mark < days.size and days[mark] == day:

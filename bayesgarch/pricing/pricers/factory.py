@@ -13,7 +13,8 @@ from bayesgarch.pricing.market_models.base import MarketModel
 from bayesgarch.pricing.pricers.average import AveragePricer, check_comparable
 from bayesgarch.pricing.pricers.base import Pricer
 from bayesgarch.pricing.pricers.market import MarketPricer
-from bayesgarch.pricing.pricers.returns import ClosedFormPricer, MidPredictor, MonteCarloPricer
+from bayesgarch.pricing.pricers.mids import MidPredictor
+from bayesgarch.pricing.pricers.returns import ClosedFormPricer, MonteCarloPricer
 from bayesgarch.simulation.predictive import Predictive
 
 ENGINES, PREDICTIONS = ("auto", "exact", "simulation"), ("auto", "market", "model")

@@ -1,4 +1,4 @@
-"""The pricers of a model of returns: by simulation, in closed form, and of the market's mids."""
+"""The pricers of a model of returns: by simulation, and in closed form."""
 
 import numpy as np
 
@@ -16,7 +16,6 @@ from bayesgarch.pricing.engines.monte_carlo import simulated_valuation
 from bayesgarch.pricing.engines.valuation import Valuation
 from bayesgarch.pricing.market_models.base import check_integration
 from bayesgarch.pricing.pricers.base import Pricer, Request, pooled
-from bayesgarch.pricing.quote_model.prediction import predicted_valuation
 from bayesgarch.simulation.predictive import Predictive
 
 
@@ -86,27 +85,3 @@ class ClosedFormPricer(MonteCarloPricer):
 
     def _method(self, request: Request) -> str:
         return "in closed form, from each draw's own parameters and state."
-
-
-class MidPredictor(Pricer):
-    """A joint posterior's prediction of the market's mids."""
-
-    fit: Fit
-    predicts = "market"
-
-    def __init__(self, fit: Fit) -> None:
-        self.fit = fit
-
-    def value(self, contracts: Contracts, request: Request) -> Valuation:
-        european = predicted_valuation(self.fit, contracts, request.probabilities)
-        if not request.american:
-            return european
-        return with_early_exercise(contracts, european, request.exercise)
-
-    def describe(self, request: Request) -> str:
-        assert self.fit.quotes is not None
-        early = f" {describe_premium(request.exercise)}" if request.american else ""
-        return (
-            f"Predicted mids of {request.style} options: the model's prices under its premia, plus "
-            f"the pricing error expected from {len(self.fit.quotes):,} quotes.{early}"
-        )

@@ -1,216 +1,284 @@
 """How a return model's implied volatilities miss the market's, from date to date.
 
-A date's errors in log volatility are eight smooth shapes in maturity and moneyness, plus scatter.
-The size of each shape is the sum of a fast and a slow mean-reverting factor. So a hundred quotes
-count as eight numbers, and last week's error is expected again, less its fast part. A Kalman filter
-integrates the factors out.
+A date's errors in log volatility are eight smooth shapes, plus scatter. The size of each shape is
+the sum of a fast and a slow mean-reverting factor, and of a regression on the path of the price. So
+a hundred quotes count as eight numbers, and last week's error is expected again, less its fast part
+and moved by the returns since. A Kalman filter integrates out the factors and the regression.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
-from numpy.polynomial import legendre
 
-from bayesgarch.data.history import History
-from bayesgarch.numerics import black
-from bayesgarch.numerics.arrays import Block, Bools, Floats, Ints, Real
-from bayesgarch.numerics.blocks import gather, load, scatter, scratch, store
+from bayesgarch.numerics.arrays import Block, Floats, Real
+from bayesgarch.numerics.blocks import gather, load, scratch, store
 from bayesgarch.numerics.elementary import exp, log
 from bayesgarch.numerics.jit import inline, kernel
 from bayesgarch.numerics.lanes import LANES, filled, minimum, padded
+from bayesgarch.pricing.quote_model.screening import Screening, grams
+from bayesgarch.pricing.quote_model.shapes import GROUPS, LEVEL, SHAPES, SLOPE, SLOPE_RANGE, shapes
+from bayesgarch.pricing.quote_model.timeline import FEATURES, Timeline
 from bayesgarch.priors import LogNormal
 
-# Each shape's degree in maturity and in moneyness, and the group whose spread it shares.
-_SHAPES = (
-    (0, 0, "level"),
-    (1, 0, "slope"),
-    (2, 0, "bend"),
-    (0, 1, "smile"),
-    (0, 2, "smile"),
-    (0, 3, "smile"),
-    (1, 1, "twist"),
-    (1, 2, "twist"),
-)
-SHAPES = len(_SHAPES)
-_GROUPS = tuple(dict.fromkeys(group for *_, group in _SHAPES))
-#: The standard deviation of each group's factors, and the trading days that a fast one lasts.
+#: The standard deviation of each group's factors, the trading days that they last, and the standard
+#: deviation of the loadings on the path.
 ERROR_PRIORS = {
-    **{f"fast_{group}": LogNormal(math.log(0.03), 1) for group in _GROUPS},
-    **{f"slow_{group}": LogNormal(math.log(0.125), 1) for group in _GROUPS},
-    "fast_days": LogNormal(math.log(5), 0.7),
+    **{f"fast_{group}": LogNormal(math.log(0.03), 1) for group in GROUPS},
+    **{f"slow_{group}": LogNormal(math.log(0.125), 1) for group in GROUPS},
+    "fast_days": LogNormal(math.log(7), 0.7),
+    "slow_days": LogNormal(math.log(750), 0.7),
+    "path_loading": LogNormal(math.log(0.015), 0.7),
 }
-_OWNERS = [list(ERROR_PRIORS).index(f"{pace}_{s[2]}") for pace in ("fast", "slow") for s in _SHAPES]
-_SLOW_DAYS, _FOR_EVER = 500.0, 1e5
-#: The scatter of a well-quoted option's log volatility. A price also scatters by `_TICK` times
-#: this, as a share of the forward, and by twice that in the money.
-SCATTER, _TICK = 0.0125, 0.02
-# The quotes of one expiry share a part of their scatter, which limits what many of them can say.
-_SHARED = 0.3
-_TYPICAL_STEPS, _RECENT_DATES = 45, 13
-# Moneyness is measured by the mean of two exponentially weighted variances, over these days. The
-# floor is a share of the whole sample's.
-_VARIANCE_SPANS, _VARIANCE_FLOOR = (20, 250), 1e-4
-# The shapes are polynomials in ln(steps / typical steps) over this scale, held flat outside this
-# range, and fade as this power of the maturity.
-_MATURITY_SCALE, _MATURITY_RANGE, _FADING = 1.8, (-1.5, 1.2), -0.3
+_OWNERS = [list(ERROR_PRIORS).index(f"{pace}_{g}") for pace in ("fast", "slow") for g in GROUPS]
+# A slow slope grows with the maturity, as a wrong long-run variance would. A fast one fades.
+_FADING = SLOPE_RANGE * np.eye(SHAPES)[LEVEL] - np.eye(SHAPES)[SLOPE]
+#: The shapes that answer the path, as (shape, response).
+RESPONSES = np.column_stack([np.eye(SHAPES)[LEVEL], _FADING])
+LOADINGS = RESPONSES.shape[1] * FEATURES
+# What the shapes leave is much the same from one strike and one date to the next. So it counts as
+# this many times its scatter, and the quotes of one expiry share as much again.
+_INFLATION = 3.0
+_FOR_EVER, _RIDGE = 1e5, 1e-6
+_STATE, _SERIES = 2 * SHAPES, LOADINGS + 1
+# The columns of the kernel's settings, after the variances of the factors.
+_CROSS, _FAST_DAYS, _SLOW_DAYS, _LOADING_VARIANCE, _SETTINGS = range(_STATE, _STATE + 5)
 
 
-def recent_volatility(history: History, days: Ints) -> Floats:
-    """Return the daily, decimal volatility by which each day's moneyness is measured."""
-    squares = pd.Series((history.values * history.unit) ** 2)
-    smooth = sum(squares.ewm(alpha=1 / span).mean().to_numpy() for span in _VARIANCE_SPANS) / 2
-    return np.sqrt(np.maximum(smooth, _VARIANCE_FLOOR * squares.mean()))[days]
+class ErrorLaw(NamedTuple):
+    """For each row of parameters, the normal law of the errors given all the quotes."""
 
-
-def shapes(steps: Ints, log_strike: Floats, volatility: Floats, shortest: int = 1) -> Floats:
-    """Return each shape at each option. All fade as the maturity grows beyond the `shortest`."""
-    age = np.maximum(steps, shortest) / _TYPICAL_STEPS
-    maturity = np.clip(np.log(age) / _MATURITY_SCALE, *_MATURITY_RANGE)
-    by_age = legendre.legvander(maturity, 2) * age[:, None] ** _FADING
-    side = np.tanh(log_strike / np.sqrt(steps) / volatility / 2)
-    return np.column_stack([by_age[:, i] * side**j for i, j, _ in _SHAPES])
-
-
-def price_scatter(log_strike: Floats, is_call: Bools) -> Floats:
-    """Return the scatter of a price, as a share of the forward, per unit of `SCATTER`."""
-    return _TICK * np.where(is_call == (log_strike < 0), 2, 1)
-
-
-def precision(log_strike: Floats, is_call: Bools, deviation: Floats) -> Floats:
-    """Return the weight of each quote's log volatility, which is small where its vega is."""
-    sensitivity = (black.vega(np.exp(log_strike), deviation) * deviation) ** 2
-    return sensitivity / (sensitivity + price_scatter(log_strike, is_call) ** 2)
-
-
-class FilteredErrors(NamedTuple):
-    """For each row: the log-likelihood, and the law of the shapes' sizes on the last date."""
-
-    log_likelihood: Floats
+    #: The shapes' sizes on the latest dates, as (row, date, shape).
+    recent: Floats
+    #: Their mean and covariance on the day that was asked for.
     mean: Floats
     covariance: Floats
+    #: The loadings' mean, as (row, response, feature).
+    loadings: Floats
 
 
 class ErrorModel:
-    """The quotes' side of the model: what reduces each date's errors to `SHAPES` numbers.
+    """The quotes' side of the model: what reduces each date's errors to `SHAPES` numbers."""
 
-    `days` holds each date's position among the returns. A date may have no quotes.
-    """
+    def __init__(self, screening: Screening, timeline: Timeline) -> None:
+        self._timeline, self._days = timeline, screening.days
+        weight, slices = screening.weight, screening.slice
+        weight = weight / (1 + np.bincount(slices, weight)[slices])
+        weight = weight / (_INFLATION * screening.scatter) ** 2
+        design = shapes(screening.quotes.steps, screening.moneyness)
+        roots = np.linalg.cholesky(
+            grams(design, weight, screening.date_starts) + _RIDGE * np.eye(SHAPES)
+        )
+        inverses = np.linalg.inv(roots)[screening.date]
+        #: As (quote, number). A date's errors times this sum to numbers with a scatter of one.
+        self.projector = np.einsum("qns,qs->qn", inverses, design * weight[:, None])
+        self._loadings = np.ascontiguousarray(roots.swapaxes(1, 2))
+        self._regressors = self._loadings @ self._responses(self._days)
+        gaps, activity = np.diff(self._days), timeline.activity(self._days)
+        self._gaps = np.column_stack([np.append(_FOR_EVER, gaps), np.append(1, activity)])
 
-    def __init__(
-        self, days: Ints, date: Ints, expiry: Ints, design: Floats, weight: Floats
-    ) -> None:
-        self._gaps = np.append(_FOR_EVER, np.diff(days))
-        self._date, self._design, self._weight = date, design, weight
-        root = np.sqrt(weight / (1 + _SHARED * np.bincount(expiry, weight)[expiry]))
-        self._loadings = np.zeros((days.size, SHAPES, SHAPES))
-        self._projector = np.zeros(design.shape)
-        for each in np.unique(date):
-            rows = np.flatnonzero(date == each)
-            left, sizes, right = np.linalg.svd(root[rows, None] * design[rows], False)
-            rank = int((sizes > 1e-8 * sizes[0]).sum())
-            turn, triangle = np.linalg.qr((sizes[:, None] * right)[:rank])
-            self._loadings[each, :rank] = triangle / SCATTER
-            self._projector[rows, :rank] = (root[rows, None] * left)[:, :rank] @ turn / SCATTER
-        self._cells = (date[:, None] * SHAPES + np.arange(SHAPES)).ravel()
-
-    def projected(self, errors: Floats) -> Floats:
-        """Reduce the quotes' errors to `SHAPES` numbers a date, each with a scatter of one."""
-        terms = (self._projector * errors[:, None]).ravel()
-        return np.bincount(self._cells, terms, self._gaps.size * SHAPES)
-
-    def filtered(self, projected: Floats, parameters: Floats) -> FilteredErrors:
+    def log_likelihood(self, projected: Floats, parameters: Floats) -> Floats:
         """Filter rows of projected errors, at their precision, with `ERROR_PRIORS` parameters."""
-        rows, kind = len(projected), projected.dtype
-        seen = np.ascontiguousarray(projected[np.minimum(np.arange(padded(rows)), rows - 1)].T)
-        spread = np.column_stack([parameters[:, _OWNERS] ** 2, parameters[:, -1]]).astype(kind, "C")
-        likelihood = np.empty(padded(rows), kind)
-        law = np.empty((rows, SHAPES * (SHAPES + 1)), kind)
-        _kalman(self._loadings.astype(kind), self._gaps, seen, spread, likelihood, law)
-        likelihood = np.where(np.isfinite(likelihood), likelihood, -math.inf)[:rows].astype(float)
-        return FilteredErrors(
-            likelihood, law[:, :SHAPES], law[:, SHAPES:].reshape(rows, SHAPES, SHAPES)
+        likelihood = self._filtered(projected, _settings(parameters), 0)[0]
+        return np.where(np.isfinite(likelihood), likelihood, -math.inf).astype(float)
+
+    def law(self, projected: Floats, parameters: Floats, dates: int, day: int) -> ErrorLaw:
+        """Return the law of the errors on up to so many of the latest `dates`, and on a `day`."""
+        settings, dates = _settings(parameters), min(dates, self._days.size)
+        _, means, lower, moments = self._filtered(projected, settings, dates)
+        covariance, moments = _symmetric(lower), _symmetric(moments)
+        prior = np.eye(LOADINGS) / settings[:, _LOADING_VARIANCE, None, None]
+        doubt = np.linalg.inv(moments[:, :-1, :-1] + prior)
+        loadings = doubt @ moments[:, :-1, -1:]
+        # The filter is linear, so it takes the regressors through it like the errors.
+        of_errors, of_regressors = means[..., -1:], means[..., :-1]
+        states = of_errors - of_regressors @ loadings[:, None]
+        recent = states[:, :, :SHAPES] + self._responses(self._days[-dates:]) @ loadings[:, None]
+        decay, news = self._passage(settings, day)
+        responses = self._responses(np.array([day]))
+        open_to = responses - decay @ of_regressors[:, -1]
+        covariance = decay @ covariance @ decay.mT + open_to @ doubt @ open_to.mT + news
+        mean = decay @ states[:, -1] + responses @ loadings
+        return ErrorLaw(
+            recent[..., 0], mean[..., 0], covariance, loadings.reshape(len(mean), -1, FEATURES)
         )
 
-    def scatter(self, errors: Floats) -> float:
-        """Measure what the shapes leave of the latest dates' errors; it informs no parameter."""
-        squares, freedom = SHAPES * SCATTER**2, SHAPES
-        for each in np.unique(self._date)[-_RECENT_DATES:]:
-            rows = self._date == each
-            root = np.sqrt(self._weight[rows])
-            design, target = root[:, None] * self._design[rows], root * errors[rows]
-            sizes, _, rank, _ = np.linalg.lstsq(design, target, rcond=1e-8)
-            squares += float(((target - design @ sizes) ** 2).sum())
-            freedom += int(rows.sum() - rank)
-        return math.sqrt(squares / freedom)
+    def _responses(self, days: Floats) -> Floats:
+        """Return what each loading adds to each shape, as (day, shape, loading)."""
+        terms = RESPONSES[None, :, :, None] * self._timeline.features[days][:, None, None, :]
+        return terms.reshape(len(days), SHAPES, LOADINGS)
+
+    def _passage(self, settings: Floats, day: int) -> tuple[Floats, Floats]:
+        """Return the matrix from the last state to the sizes on a day, and the news since."""
+        last = self._days[-1]
+        activity = self._timeline.activity(np.array([last, day])) if day > last else 0.0
+        fast, slow = np.exp(
+            -(day - last) / settings[:, [_FAST_DAYS, _SLOW_DAYS]].T[..., None, None]
+        )
+        same = np.eye(SHAPES)
+        fast_spread, slow_spread = (settings[:, a : a + SHAPES, None] * same for a in (0, SHAPES))
+        fast_spread[:, SLOPE, LEVEL] = fast_spread[:, LEVEL, SLOPE] = settings[:, _CROSS]
+        news = activity * (fast_spread * (1 - fast**2) + slow_spread * (1 - slow**2))
+        return np.concatenate([fast * same, (slow - fast) * same], axis=2), news
+
+    def _filtered(self, projected: Floats, settings: Floats, dates: int) -> list[Floats]:
+        """Return, by row, the log-likelihood and what `_kalman` records for the latest dates."""
+        rows, kind = len(projected), projected.dtype
+        lanes, is_kept = padded(rows), int(dates > 0)
+        seen = np.ascontiguousarray(projected[np.minimum(np.arange(lanes), rows - 1)].T)
+        sizes = [
+            (),
+            (dates, _STATE, _SERIES),
+            (_STATE * is_kept, _STATE),
+            (_SERIES * is_kept, _SERIES),
+        ]
+        records = [np.empty((*each, lanes), kind) for each in sizes]
+        known = (each.astype(kind) for each in (self._loadings, self._regressors, self._gaps))
+        _kalman(*known, seen, settings.astype(kind, "C"), *records)
+        return [np.moveaxis(each, -1, 0)[:rows] for each in records]
+
+
+def _settings(parameters: Floats) -> Floats:
+    variances = parameters[:, _OWNERS] ** 2
+    cross = -SLOPE_RANGE * variances[:, SLOPE]
+    variances[:, LEVEL] -= SLOPE_RANGE * cross
+    return np.column_stack([variances, cross, parameters[:, -3:-1], parameters[:, -1] ** 2])
+
+
+def _symmetric(lower: Floats) -> Floats:
+    return np.tril(lower) + np.tril(lower, -1).mT
 
 
 @kernel
 def _kalman(
-    loadings: Floats, gaps: Floats, seen: Floats, spread: Floats, likelihood: Floats, law: Floats
+    loadings: Floats,
+    regressors: Floats,
+    gaps: Floats,
+    seen: Floats,
+    settings: Floats,
+    likelihood: Floats,
+    recent_means: Floats,
+    last_covariance: Floats,
+    last_moments: Floats,
 ) -> None:
     """The state is the sums of the factors, then the slow ones. Numbers are absorbed one by one.
 
-    Only the lower triangle of the covariance is kept. The loadings are upper triangular.
+    Each regressor is filtered like the errors, which come last, and the products of their surprises
+    are summed (de Jong 1991). Only lower triangles are kept. The loadings are upper triangular.
     """
-    size = 2 * SHAPES
-    own, mean, gain = scratch(size + 1, seen), scratch(size, seen), scratch(size, seen)
-    covariance, last = scratch(size * size, seen), scratch(law.shape[1], seen)
-    for first in range(0, spread.shape[0], LANES):
-        gather(spread, first, own)
+    own, gain = scratch(_SETTINGS, seen), scratch(_STATE, seen)
+    means, surprises = scratch(_STATE * _SERIES, seen), scratch(_SERIES, seen)
+    covariance, moments = scratch(_STATE * _STATE, seen), scratch(_SERIES * _SERIES, seen)
+    dates, lanes = gaps.shape[0], seen.shape[1]
+    for first in range(0, settings.shape[0], LANES):
+        gather(settings, first, own)
         total = zero = filled(own[0], 0.0)
-        for i in range(size):
-            mean[i] = zero
-            for j in range(size):
-                covariance[i * size + j] = zero
-        for date in range(gaps.size):
-            fast, slow = exp(-minimum(gaps[date] / own[size], 30.0)), zero
-            slow += math.exp(-min(gaps[date] / _SLOW_DAYS, 30.0))
-            _age(own, fast, slow, mean, covariance)
+        _clear(means, _STATE * _SERIES, zero)
+        _clear(covariance, _STATE * _STATE, zero)
+        _clear(moments, _SERIES * _SERIES, zero)
+        for date in range(dates):
+            fast = exp(-minimum(gaps[date, 0] / own[_FAST_DAYS], 30.0))
+            slow = exp(-minimum(gaps[date, 0] / own[_SLOW_DAYS], 30.0))
+            _age(own, fast, slow, gaps[date, 1], means, covariance)
             for number in range(SHAPES):
-                surprise = load(seen, (date * SHAPES + number) * seen.shape[1] + first)
-                variance = zero + 1.0
-                for i in range(size):
-                    gain[i] = zero
-                for j in range(number, SHAPES):
-                    loading = loadings[date, number, j]
-                    surprise -= mean[j] * loading
-                    for i in range(size):
-                        gain[i] += covariance[i * size + j if i > j else j * size + i] * loading
-                for j in range(number, SHAPES):
-                    variance += gain[j] * loadings[date, number, j]
-                inverse = 1.0 / variance
-                total -= 0.5 * (log(variance) + surprise * surprise * inverse)
-                for i in range(size):
-                    share = gain[i] * inverse
-                    mean[i] += share * surprise
-                    for j in range(i + 1):
-                        covariance[i * size + j] -= share * gain[j]
-        for i in range(SHAPES):
-            last[i] = mean[i]
-            for j in range(SHAPES):
-                last[SHAPES * (i + 1) + j] = covariance[i * size + j if i > j else j * size + i]
-        store(likelihood, first, total)
-        scatter(law, first, last)
+                for s in range(LOADINGS):
+                    surprises[s] = zero + regressors[date, number, s]
+                surprises[LOADINGS] = load(seen, (date * SHAPES + number) * lanes + first)
+                total -= 0.5 * log(
+                    _absorb(
+                        loadings[date, number], number, surprises, gain, means, covariance, moments
+                    )
+                )
+            kept = date - dates + recent_means.shape[0]
+            if kept >= 0:
+                _keep(recent_means, kept * _STATE * _SERIES, first, means, _STATE * _SERIES)
+        if recent_means.shape[0]:
+            _keep(last_covariance, 0, first, covariance, _STATE * _STATE)
+            _keep(last_moments, 0, first, moments, _SERIES * _SERIES)
+        store(likelihood, first, total + _integrate_loadings(moments, own[_LOADING_VARIANCE]))
 
 
 @inline
-def _age(variances: Block, fast: Real, slow: Real, mean: Block, covariance: Block) -> None:
-    """Let the factors decay by these shares. Shares of zero give their stationary law."""
-    size, lag = 2 * SHAPES, slow - fast
-    for i in range(SHAPES):
-        mean[i] = fast * mean[i] + lag * mean[SHAPES + i]
-        mean[SHAPES + i] *= slow
+def _clear(block: Block, size: int, zero: Real) -> None:
+    for i in range(size):
+        block[i] = zero
+
+
+@inline
+def _keep(record: Floats, origin: int, first: int, block: Block, size: int) -> None:
+    for i in range(size):
+        store(record, (origin + i) * record.shape[-1] + first, block[i])
+
+
+@inline
+def _absorb(
+    loadings: Floats,
+    number: int,
+    surprises: Block,
+    gain: Block,
+    means: Block,
+    covariance: Block,
+    moments: Block,
+) -> Real:
+    """Take in one number of each series, and return its predictive variance."""
+    variance = filled(surprises[0], 1.0)
+    _clear(gain, _STATE, filled(variance, 0.0))
+    for j in range(number, SHAPES):
+        for s in range(_SERIES):
+            surprises[s] -= means[j * _SERIES + s] * loadings[j]
+        for i in range(_STATE):
+            gain[i] += covariance[i * _STATE + j if i > j else j * _STATE + i] * loadings[j]
+    for j in range(number, SHAPES):
+        variance += gain[j] * loadings[j]
+    inverse = 1.0 / variance
+    for i in range(_STATE):
+        share = gain[i] * inverse
+        for s in range(_SERIES):
+            means[i * _SERIES + s] += share * surprises[s]
         for j in range(i + 1):
-            below, above = (SHAPES + i) * size + j, (SHAPES + j) * size + i
+            covariance[i * _STATE + j] -= share * gain[j]
+    for s in range(_SERIES):
+        scaled = surprises[s] * inverse
+        for t in range(s + 1):
+            moments[s * _SERIES + t] += scaled * surprises[t]
+    return variance
+
+
+@inline
+def _integrate_loadings(moments: Block, variance: Real) -> Real:
+    """Eliminate one regressor after another, and return their part of the log-likelihood."""
+    total = filled(variance, 0.0)
+    for j in range(LOADINGS):
+        pivot = moments[j * _SERIES + j] + 1.0 / variance
+        total += log(pivot * variance)
+        for s in range(j + 1, _SERIES):
+            share = moments[s * _SERIES + j] / pivot
+            for t in range(j + 1, s + 1):
+                moments[s * _SERIES + t] -= share * moments[t * _SERIES + j]
+    return -0.5 * (total + moments[_SERIES * _SERIES - 1])
+
+
+@inline
+def _age(
+    own: Block, fast: Real, slow: Real, activity: Real, means: Block, covariance: Block
+) -> None:
+    """Let the factors decay by these shares. Shares of zero give their stationary law."""
+    lag = slow - fast
+    fast_share, slow_share = (1.0 - fast * fast) * activity, (1.0 - slow * slow) * activity
+    for i in range(SHAPES):
+        for s in range(i * _SERIES, (i + 1) * _SERIES):
+            means[s] = fast * means[s] + lag * means[s + SHAPES * _SERIES]
+            means[s + SHAPES * _SERIES] *= slow
+        for j in range(i + 1):
+            below, above = (SHAPES + i) * _STATE + j, (SHAPES + j) * _STATE + i
             one, other, slows = covariance[below], covariance[above], covariance[below + SHAPES]
             slow_news = fast_news = filled(fast, 0.0)
             if i == j:
-                fast_news = variances[i] * (1.0 - fast * fast)
-                slow_news = variances[SHAPES + i] * (1.0 - slow * slow)
-            sums = fast * (fast * covariance[i * size + j] + lag * (one + other))
-            covariance[i * size + j] = sums + lag * lag * slows + fast_news + slow_news
+                fast_news, slow_news = own[i] * fast_share, own[SHAPES + i] * slow_share
+            elif i == SLOPE and j == LEVEL:
+                fast_news = own[_CROSS] * fast_share
+            sums = fast * (fast * covariance[i * _STATE + j] + lag * (one + other))
+            covariance[i * _STATE + j] = sums + lag * lag * slows + fast_news + slow_news
             covariance[below] = slow * (fast * one + lag * slows) + slow_news
             covariance[above] = slow * (fast * other + lag * slows) + slow_news
             covariance[below + SHAPES] = slow * slow * slows + slow_news

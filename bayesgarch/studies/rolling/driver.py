@@ -23,15 +23,28 @@ def roll(
     observer: Observer,
     seed: int | None,
     running: Running,
+    *,
+    sampling: FitSchedule | None = None,
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """Return the observer's rows, with `model`, `fit_date` and `date`, and a `Study`'s fields."""
+    """Return the observer's rows, with `model`, `fit_date` and `date`, and a `Study`'s fields.
+
+    A joint posterior is sampled on the `sampling` schedule, if there is one, and then takes in the
+    quotes of each day that it has served.
+    """
     inputs, seed = _checked(entrants, inputs), resolve_seed(0 if seed is None else seed)
     window = _window_sizes(entrants, inputs, schedule)
-    keys = [(name, date) for name in entrants for date in schedule]
+    own = {
+        name: sampling if sampling and each.method == "joint" else schedule
+        for name, each in entrants.items()
+    }
+    keys = [(name, date) for name in entrants for date in own[name]]
 
     def windows() -> Iterator[Window]:
         for name, date in keys:
-            yield cut_window(entrants[name], inputs, date, schedule[date], observer, seed)
+            served, follows = own[name][date], own[name] is sampling
+            yield cut_window(
+                entrants[name], inputs, date, served, observer, seed, follows_quotes=follows
+            )
 
     tables, fits, failures, warnings = [], [], [], []
     for (name, date), result in zip(keys, run_tasks(windows(), len(keys), running), strict=True):
@@ -41,7 +54,7 @@ def roll(
         fits += [(name, date, *each) for each in result.attrs["estimates"].items()]
         warnings += [(name, date, each) for each in result.attrs["warnings"]]
         result.attrs = {}
-        tables.append(result.assign(model=name, fit_date=date))
+        tables.append(result.assign(model=name))
     if failures:
         name, date, error = failures[0]
         first = f"The first is {name} on {date:%Y-%m-%d}: {error}"

@@ -19,6 +19,8 @@ def refit_dates(refit: Any, known: pd.DatetimeIndex, first: pd.Timestamp) -> pd.
     """Return the dates of fits, among the `known` ones. The earliest is `first`, or before it."""
     if refit is None:
         return pd.DatetimeIndex([first])
+    if isinstance(refit, str) and refit == "daily":
+        return known[known >= first]
     if isinstance(refit, int | np.integer):
         return known[known >= first][:: check_count("refit", refit)]
     if isinstance(refit, str) and refit in _PERIODS:
@@ -28,7 +30,7 @@ def refit_dates(refit: Any, known: pd.DatetimeIndex, first: pd.Timestamp) -> pd.
             wanted = pd.DatetimeIndex(refit).tz_localize(None).sort_values()
         except (TypeError, ValueError):
             raise InputError(
-                f"refit must be one of {', '.join(map(repr, _PERIODS))}, a number of dates, a "
+                f"refit must be one of {', '.join(map(repr, ['daily', *_PERIODS]))}, a number of dates, a "
                 f"list of dates or None, not {refit!r:.60}."
             ) from None
     # A date with no data falls to the next that has some, which needs no knowledge of the future.

@@ -10,11 +10,14 @@ from typing import Any, NamedTuple, Protocol
 import pandas as pd
 
 from bayesgarch.data.companions import future_inputs
+from bayesgarch.data.market import Market
 from bayesgarch.data.options.selection import latest_quotes
 from bayesgarch.errors import DataError, MissingInputError, noting_warnings
+from bayesgarch.fitting.joint_quotes import with_quotes
 from bayesgarch.numerics.random import stream
 from bayesgarch.posterior.fit import Fit, revised
 from bayesgarch.studies.entrants import KNOWN_AHEAD, Entrant
+from bayesgarch.studies.market import market_of
 
 _STALE_QUOTES = pd.Timedelta(days=35)
 
@@ -54,23 +57,36 @@ class Window:
     days: pd.DatetimeIndex
     observer: Observer
     seed: int
+    #: Quotes of the days served, which a joint fit takes in once each day has been observed.
+    later_quotes: pd.DataFrame | None = None
 
     def __call__(self) -> pd.DataFrame:
-        tables, contracts = [], self.contracts
+        tables, contracts, fit_date = [], self.contracts, self.fit_date
         with noting_warnings(quiet=True) as noted:
-            data = self._through(self.fit_date)
-            fit = self.entrant.fit_window(data, self.quotes, self._seed(self.fit_date, 0))
-            estimates = fit.sample.means
+            fit = self.entrant.fit_window(
+                self._through(fit_date), self.quotes, self._seed(fit_date, 0)
+            )
+            estimates = {} if self.entrant.is_desk_method else fit.sample.means
             for date in self.days:
-                # A calibration ends on its last quotes, which may be older than the fit date.
-                if date > fit.history.last_date:
-                    fit = fit.update(**self._through(date))
+                fit = self._carried(fit, date)
                 own = None if contracts is None else contracts[contracts["quote_date"] == date]
                 day = StudyDay(date, own, self.entrant.shocks, self._seed(date, 1))
-                tables.append(self._observed(fit, day).assign(date=date))
+                tables.append(self._observed(fit, day).assign(date=date, fit_date=fit_date))
+                if self.later_quotes is not None and fit_date < date < self.days[-1]:
+                    seen, fit_date = (
+                        self.later_quotes[self.later_quotes["quote_date"] == date],
+                        date,
+                    )
+                    fit = with_quotes(fit, seen, Market(**market_of(seen)), "auto")
         table = pd.concat(tables, ignore_index=True)
         table.attrs = {"estimates": estimates, "warnings": list(dict.fromkeys(noted))}
         return table
+
+    def _carried(self, fit: Any, date: pd.Timestamp) -> Any:
+        if self.entrant.is_desk_method:
+            return fit.carried_to(self.prices[:date])
+        # A calibration ends on its last quotes, which may be older than the fit date.
+        return fit.update(**self._through(date)) if date > fit.history.last_date else fit
 
     def _observed(self, fit: Fit, day: StudyDay) -> pd.DataFrame:
         if not self.entrant.hides_regressors:
@@ -113,12 +129,18 @@ def cut_window(
     days: pd.DatetimeIndex,
     observer: Observer,
     seed: int,
+    *,
+    follows_quotes: bool = False,
 ) -> Window:
     """Give a task the data that it may see."""
     prices, window, realized, quotes, contracts = inputs
     first = 0 if window is None else max(prices.index.get_loc(date) - window, 0)
     prices = prices.iloc[first:][: days[-1]].copy()
     realized = realized[prices.index[0] : days[-1]] if entrant.needs_realized else None
+    later = None
+    if quotes is not None and follows_quotes:
+        later = quotes[quotes["quote_date"].isin(days[:-1])].reset_index(drop=True)
+        later.attrs = {}
     if quotes is not None and entrant.quote_dates:
         days_known = prices.index[prices.index <= date]
         quotes = latest_quotes(
@@ -131,4 +153,4 @@ def cut_window(
     if contracts is not None:
         contracts = contracts[contracts["quote_date"].isin(days)].reset_index(drop=True)
     own = quotes if entrant.quote_dates else None
-    return Window(entrant, prices, realized, own, contracts, date, days, observer, seed)
+    return Window(entrant, prices, realized, own, contracts, date, days, observer, seed, later)
