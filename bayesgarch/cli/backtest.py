@@ -35,7 +35,7 @@ def backtest(
     ] = None,
     model: Annotated[
         list[str] | None,
-        Option(help="Such as gjr, ms-gjr, fhs-gjr, heston, adhoc-bs or joint; may be repeated."),
+        Option(help="Such as gjr, ms-gjr, fhs-gjr, carried-surface or joint; may be repeated."),
     ] = None,
     start: Annotated[str | None, Option(help="The first date to score, or a year.")] = None,
     end: Annotated[str | None, Option(help="The last date to score, or a year.")] = None,
@@ -54,10 +54,14 @@ def backtest(
     ] = None,
     window: Annotated[int | None, Option(help="Returns in each fit; 0 for all so far.")] = None,
     refit: Annotated[
-        str | None, Option(help="weekly, monthly, quarterly, yearly, once or a number of dates.")
+        str | None,
+        Option(help="daily, weekly, monthly, quarterly, yearly, once or a number of dates."),
     ] = None,
     filter: Annotated[
         str | None, Option(help=f"The quotes to use: auto, none, {', '.join(_RECIPES)}.")
+    ] = None,
+    type: Annotated[
+        str | None, Option(help="What the race's auto filter keeps: call, put or both.")
     ] = None,
     horizon: Annotated[int | None, Option(help="Of risk forecasts, in trading days.")] = None,
     probability: Annotated[
@@ -114,6 +118,7 @@ def backtest(
         rate=_rate(rate, reading, flags.given(units=rate_units, quoted=rate_quoted)),
         dividend_yield=dividend_yield,
         calendar=calendar,
+        type=type,
         horizon=horizon,
         probabilities=probability or None,
         realized=realized and _realized(realized),

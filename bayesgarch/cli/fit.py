@@ -58,6 +58,9 @@ def fit(
     dividend: flags.Dividend = None,
     spot: flags.Spot = None,
     calendar: flags.Calendar = "auto",
+    exercise: Annotated[
+        str, Option(help="Of --quotes: european, american, or auto to follow the file.")
+    ] = "auto",
     shocks: flags.Shocks = "auto",
     prior: Annotated[str, Option(help="default, flat or voormanns.")] = "default",
     sampler: Annotated[str, Option(help="auto or gibbs.")] = "auto",
@@ -115,6 +118,7 @@ def fit(
         dividends=flags.dividends(dividend),
         spot=spot,
         calendar=calendar,
+        exercise=exercise,
         shocks=shocks,
         prior=_prior(prior, specification.regimes),
         sampler=sampler,

@@ -90,6 +90,15 @@ class Market:
         }
 
 
+def check_no_market(**arguments: Any) -> None:
+    """Refuse the terms of a market in a fit that was given no quotes."""
+    for name, value in arguments.items():
+        if not (value is None or (isinstance(value, str | int | float) and value in (0, "auto"))):
+            raise InputError(
+                f"{name} applies only to a fit with quotes=. The market belongs in bg.price."
+            )
+
+
 def _in_words(rates: Any) -> str:
     if rates is None:
         return "implied by put-call parity"

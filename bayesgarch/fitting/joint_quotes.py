@@ -13,7 +13,7 @@ from bayesgarch.data.options.chain import OptionChain, as_chain
 from bayesgarch.data.options.contracts import Contracts, contracts_of
 from bayesgarch.data.options.forwards import forward_column
 from bayesgarch.data.options.quotes import is_american
-from bayesgarch.errors import DataError, DataWarning, InputError, warn
+from bayesgarch.errors import DataError, DataWarning, InputError, noting_warnings, warn
 from bayesgarch.fitting.quotes import usable_quotes
 from bayesgarch.numerics.arrays import Floats
 from bayesgarch.posterior.fit import Fit, revised
@@ -61,6 +61,14 @@ def quote_table(
     notes += describe_basis(table["basis"].to_numpy(), "to agree with put-call parity")
     table.attrs["notes"] = [*tables[0].attrs["notes"], *notes]
     return table
+
+
+def updated_with_quotes(fit: Fit, quotes: Any, market: Market, exercise: str) -> Fit:
+    """Return `with_quotes`, having checked the new marks and recorded any warnings."""
+    with noting_warnings() as noted:
+        fit = with_quotes(fit, quotes, market, exercise)
+        warn_of_unbelieved(fit)
+    return revised(fit, warnings=tuple(dict.fromkeys((*fit.warnings, *noted))))
 
 
 def with_quotes(fit: Fit, quotes: Any, market: Market, exercise: str) -> Fit:

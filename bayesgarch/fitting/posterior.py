@@ -7,8 +7,8 @@ from typing import Any
 
 from bayesgarch._checks import check_choice, check_count
 from bayesgarch.data.history import History
-from bayesgarch.data.market import Market
-from bayesgarch.errors import DataError, DataWarning, InputError, noting_warnings, warn
+from bayesgarch.data.market import Market, check_no_market
+from bayesgarch.errors import DataError, DataWarning, noting_warnings, warn
 from bayesgarch.fitting.inputs import model_and_history
 from bayesgarch.fitting.sampling import sample_posterior
 from bayesgarch.models.base import Model, check_model
@@ -92,15 +92,18 @@ def fit(
         ``"keep"`` or ``"drop"`` returns of exactly zero. ``"auto"`` keeps them, unless there are
         so many that a regime would collapse onto them.
     quotes
-        European options with `mid`, or `bid` and `ask`, on any dates among the returns. A year of
-        weekly dates serves well. The draws then also hold `variance_ratio`, the risk-neutral
-        variance over the physical one; with regimes, `regime_premium`; and the parameters of the
-        pricing errors.
+        Options with `mid`, or `bid` and `ask`, on any dates among the returns. One raw chain is
+        enough for marks, and three years of weekly ones serve predictions well. The draws then also
+        hold `variance_ratio`, the risk-neutral variance over the physical one; `closure_share`;
+        with regimes, `regime_premium`; and the parameters of the pricing errors.
     rate
         The annual, continuous, decimal risk-free rate. A number also enters ``mean="duan"``, which
         otherwise takes zero. For `quotes` it is as in `calibrate`.
     dividend_yield, dividends, spot, calendar
-        For `quotes`, as in `calibrate`.
+        For `quotes`, as in `calibrate`. Where calls and puts put a forward elsewhere, they decide.
+    exercise
+        The style of the `quotes`, as in `price`. ``"auto"`` follows their `style` column. The
+        premium for early exercise is taken out before the fit.
     shocks
         Those of the paths that price `quotes`: ``"historical"``, which ``"auto"`` means, or
         ``"model"``.
@@ -135,7 +138,7 @@ def fit(
     check_choice("sampler", sampler, SAMPLERS)
     check_choice("shocks", shocks, ("auto", *SHOCKS))
     if quotes is None:
-        _check_no_market(
+        check_no_market(
             spot=spot,
             dividend_yield=dividend_yield,
             dividends=dividends,
@@ -187,14 +190,6 @@ def fit(
     if quotes is None:
         return sample_posterior(model, as_prior(prior), history, options, noted)
     return joint.sample_joint(model, as_prior(prior), history, table, shocks, options, noted)
-
-
-def _check_no_market(**arguments: Any) -> None:
-    for name, value in arguments.items():
-        if not (value is None or (isinstance(value, str | int | float) and value in (0, "auto"))):
-            raise InputError(
-                f"{name} applies only to a fit with quotes=. The market belongs in bg.price."
-            )
 
 
 def default_lengths(model: Model, sampler: str, *, with_quotes: bool = False) -> tuple[int, int]:

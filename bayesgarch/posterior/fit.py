@@ -10,6 +10,7 @@ from scipy import special
 
 from bayesgarch._checks import check_choice, check_count, check_level
 from bayesgarch._files import PathLike
+from bayesgarch.data.market import Market, check_no_market
 from bayesgarch.errors import InputError, noting_warnings
 from bayesgarch.models.covariates import Covariates
 from bayesgarch.models.parts import observations
@@ -263,6 +264,13 @@ class Fit(Contents):
         mean_regressors: Any = None,
         variance_regressors: Any = None,
         events: Any = None,
+        quotes: Any = None,
+        rate: Any = None,
+        dividend_yield: Any = 0.0,
+        dividends: Any = None,
+        spot: Any = None,
+        calendar: str = "auto",
+        exercise: str = "auto",
     ) -> "Fit":
         """Filter new days through the same draws, and return a new `Fit`.
 
@@ -276,6 +284,9 @@ class Fit(Contents):
         `mean_regressors` and `variance_regressors` are taken as `inputs` are. `events` replaces the
         fit's dates from its own first date on, and all those still to come.
 
+        A joint fit also takes `quotes`, with the market's terms as in `fit`. They replace any that
+        it has for the same dates, and `price` then gives marks that respect them.
+
         The new days take any form that `fit` takes, and are screened together with the days before
         them. What looks wrong, be it in a single row, is added to the new fit's `warnings`.
 
@@ -288,8 +299,16 @@ class Fit(Contents):
         """
         history, covariates = self.history, Covariates(mean_regressors, variance_regressors, events)
         has_inputs = inputs is not None or bool(covariates.given)
+        terms = {
+            "rate": rate,
+            "dividend_yield": dividend_yield,
+            "dividends": dividends,
+            "spot": spot,
+        }
+        if quotes is None:
+            check_no_market(**terms, calendar=calendar, exercise=exercise)
         with noting_warnings() as noted:
-            if not has_inputs or returns is not None or prices is not None:
+            if not (has_inputs or quotes is not None) or returns is not None or prices is not None:
                 history = history.extended(returns, prices)
             if realized is not None or has_inputs:
                 check_return_model(self)
@@ -297,10 +316,16 @@ class Fit(Contents):
                 covariates = covariates.read_for(history)
                 history = attach_series(self.model, history, realized, inputs, covariates)
         warnings = (*self.warnings, *(each for each in noted if each not in self.warnings))
-        if not self.models_returns:
-            return revised(self, history=history, warnings=warnings)
-        trace = Trace(self.trace.stats, regimes.extended_paths(self.states, history))
-        return revised(self, history=history, warnings=warnings, trace=trace)
+        trace = self.trace
+        if self.models_returns:
+            trace = Trace(trace.stats, regimes.extended_paths(self.states, history))
+        carried = revised(self, history=history, warnings=warnings, trace=trace)
+        if quotes is None:
+            return carried
+        # Reading quotes takes the pricers, which are built on fits.
+        from bayesgarch.fitting.joint_quotes import updated_with_quotes
+
+        return updated_with_quotes(carried, quotes, Market(**terms, calendar=calendar), exercise)
 
     def save(self, path: PathLike) -> None:
         """Write the fit as netCDF, which `load` and ``az.from_netcdf`` open.

@@ -60,7 +60,7 @@ def price(
     rate, dividend_yield
         Annual, continuous and decimal: a number, a mapping from years to zero rates, or a
         function of years. Without `rate`, forwards and discount factors come from put-call parity
-        on the chain's quotes.
+        on the chain's quotes, or from what a joint fit remembers of its own.
     dividends
         Cash amounts by ex-date, or by years from now. Their present value is taken off the spot.
     date
@@ -81,9 +81,9 @@ def price(
         ``"exact"`` asks for a closed form, which `DPRTwoState` also has, and ``"simulation"`` for
         paths even where there is one.
     predict
-        For a fit to returns and quotes: ``"market"``, which ``"auto"`` means, adds the expected
-        pricing error, and `lower` and `upper` are then the predictive interval of the market's mid.
-        ``"model"`` gives the model's own price under its premia, which is free of arbitrage.
+        For a fit to returns and quotes: ``"market"``, which ``"auto"`` means, gives marks on the
+        last date of quotes and predicted mids after it, and `lower` and `upper` are the predictive
+        interval of the mid. ``"model"`` gives the model's own price under its premia.
     shocks
         ``"model"`` draws them from the model's own law, and ``"historical"`` from the fit's
         standardised residuals (filtered historical simulation). ``"auto"`` is ``"model"``, unless

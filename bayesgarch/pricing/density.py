@@ -16,7 +16,7 @@ from bayesgarch.posterior.fit import Fit, check_fit
 from bayesgarch.posterior.records import CALIBRATED
 from bayesgarch.pricing.engines.monte_carlo import simulated_valuation
 from bayesgarch.pricing.pricers.base import Pricer
-from bayesgarch.pricing.pricers.factory import pricer_for
+from bayesgarch.pricing.pricers.factory import pricer_for, unless_for_paths
 from bayesgarch.simulation.estimate import (
     Simulation,
     as_simulation,
@@ -53,10 +53,11 @@ def state_price_density(
     expiry: Any = None,
     physical: Fit | None = None,
     spot: float | None = None,
-    rate: Any,
+    rate: Any = None,
     dividend_yield: Any = 0.0,
     date: Any = None,
     calendar: str = "auto",
+    predict: str = "auto",
     shocks: str = "auto",
     variance_premium: float | None = None,
     level: float = 0.9,
@@ -79,6 +80,10 @@ def state_price_density(
     physical
         The fit to returns that gives f. By default `source` itself, unless its parameters came from
         quotes; then there is no kernel without this.
+    predict
+        For a fit to returns and quotes: ``"market"`` reads q off the surface that `price`
+        gives, and ``"model"`` takes the model's own paths. ``"auto"`` is the first, unless
+        `shocks` is given.
     spot, rate, dividend_yield, date, calendar, shocks, variance_premium, level, paths, seed, cores
         As for `price`.
 
@@ -100,7 +105,10 @@ def state_price_density(
         spot=spot, rate=rate, dividend_yield=dividend_yield, date=date, calendar=calendar
     )
     probabilities, simulation = interval_ends(level), as_simulation(paths, seed, cores)
-    pricer = pricer_for(source, shocks=shocks, variance_premium=variance_premium, prefer_exact=True)
+    predict = unless_for_paths(predict, shocks != "auto")
+    pricer = pricer_for(
+        source, predict=predict, shocks=shocks, variance_premium=variance_premium, prefer_exact=True
+    )
     real = _physical_predictive(pricer, physical, shocks)
     if pricer.fit is None and physical is not None and date is None:
         # The fit's last day gives the defaults that a market model lacks.

@@ -11,10 +11,12 @@ from bayesgarch.data.market import Market
 from bayesgarch.data.options.contracts import Contracts
 from bayesgarch.errors import InputError, PricingWarning, noting_warnings, warn
 from bayesgarch.models.paths import Noise
+from bayesgarch.numerics import black
 from bayesgarch.numerics.arrays import Floats, Ints
 from bayesgarch.posterior.fit import Fit
 from bayesgarch.pricing.engines.exercise_terms import ExerciseTerms
-from bayesgarch.pricing.pricers.factory import pricer_for
+from bayesgarch.pricing.pricers.base import Pricer
+from bayesgarch.pricing.pricers.factory import pricer_for, unless_for_paths
 from bayesgarch.simulation.estimate import (
     DEFAULT_PATHS,
     Simulation,
@@ -27,6 +29,8 @@ from bayesgarch.simulation.simulator import PathSimulator, Summary
 
 # The share of a price that the rarest paths may carry without a warning.
 _MOST_RARE = 0.5
+# A payoff at expiry alone is summed over so many prices, within this range of ln(S / F).
+_POINTS, _LOG_RANGE = 2**14, np.array([-12.0, 6.0])
 
 
 def price_payoff(
@@ -37,11 +41,12 @@ def price_payoff(
     years: float | None = None,
     expiry: Any = None,
     spot: float | None = None,
-    rate: Any,
+    rate: Any = None,
     dividend_yield: Any = 0.0,
     dividends: Any = None,
     date: Any = None,
     calendar: str = "auto",
+    predict: str = "auto",
     shocks: str = "auto",
     variance_premium: float | None = None,
     level: float = 0.9,
@@ -61,6 +66,10 @@ def price_payoff(
         arrays. It is called many times, from several threads.
     steps, years, expiry
         The maturity, as in the columns that `price` takes.
+    predict
+        For a fit to returns and quotes: ``"market"`` reads the price off the surface that `price`
+        gives, and ``"model"`` takes the model's own paths. ``"auto"`` is the first, unless
+        `shocks` is given or the payoff looks at the days before the expiry.
     spot, rate, dividend_yield, dividends, date, calendar, shocks, variance_premium
         As for `price`.
     level, paths, seed, cores
@@ -95,14 +104,21 @@ def price_payoff(
     probabilities, simulation = interval_ends(level), as_simulation(paths, seed, cores)
     if not callable(payoff):
         raise InputError(f"payoff must be a function of the paths, not {payoff!r:.60}.")
-    pricer = pricer_for(fit, shocks=shocks, variance_premium=variance_premium)
-    predictive = pricer.paths("A payoff of your own")
+    choices: dict[str, Any] = {"shocks": shocks, "variance_premium": variance_premium}
+    pricer = pricer_for(fit, predict=unless_for_paths(predict, shocks != "auto"), **choices)
     with noting_warnings() as noted:
         contract = pricer.horizons(market, steps, years, expiry)
         if contract.steps.size > 1:
             raise InputError("A payoff has one maturity. Call price_payoff once for each.")
-        predictive.warn_if_explosive()
-        names, summary = _summarised(payoff, predictive, contract, probabilities, simulation)
+        if pricer.predicts == "market" and _looks_at_path(payoff, contract):
+            _object_to_path(predict)
+            pricer = pricer_for(fit, **choices)
+        if pricer.predicts == "market":
+            names, summary = _integrated(payoff, pricer, contract, probabilities)
+        else:
+            predictive = pricer.paths("A payoff of your own")
+            predictive.warn_if_explosive()
+            names, summary = _summarised(payoff, predictive, contract, probabilities, simulation)
         if message := few_paths_message("a payoff's price", summary.rare_share, _MOST_RARE):
             warn(message, PricingWarning)
     lower, upper = summary.quantiles
@@ -127,12 +143,69 @@ def _summarised(
         relative = simulator.corrected(simulator.halves(draws, noise))[:, 0]
         prices = np.vstack([np.ones(relative.shape[1]), relative]).T
         prices = prices * risky + escrow
-        results = payoff(prices)
-        results = results if isinstance(results, dict) else {"payoff": results}
-        names[:] = results
+        names[:] = results = _named(payoff(prices))
         return contract.discount * [_checked(each, len(prices)) for each in results.values()]
 
     return names, simulator.summarised(outcomes, probabilities, simulation)
+
+
+def _integrated(
+    payoff: Callable[[Floats], Any], pricer: Pricer, contract: Contracts, probabilities: Floats
+) -> tuple[list[Any], Summary]:
+    """Weigh each price at expiry by the cost of the butterfly around it."""
+    at_the_money = pricer.scenarios(contract).curves[0].mean(axis=0)
+    deviation = black.implied_deviation(contract.moneyness, at_the_money)[0]
+    strikes = np.exp(deviation * np.sinh(np.linspace(*np.arcsinh(_LOG_RANGE / deviation), _POINTS)))
+    values = pricer.scenarios(contract.rows(np.zeros(_POINTS, int)).struck_at(strikes)).curves[0]
+    slopes = np.diff(values) / np.diff(strikes) + np.diff(np.maximum(1 - strikes, 0)) / np.diff(
+        strikes
+    )
+    chances = np.diff(slopes, prepend=-1, append=0)
+    results = _named(payoff(_straight_paths(contract, strikes)))
+    prices = (
+        contract.discount
+        * chances
+        @ np.transpose([_checked(each, _POINTS) for each in results.values()])
+    )
+    quantiles = np.quantile(prices, probabilities, axis=0)
+    return list(results), Summary(
+        prices.mean(axis=0), pricer.thinning_error(prices), quantiles, 0.0
+    )
+
+
+def _straight_paths(contract: Contracts, ends: Floats) -> Floats:
+    """Return a path from the spot to each multiple of the forward."""
+    shares = np.linspace(0, 1, int(contract.steps[0]) + 1)
+    return contract.spot + np.outer(contract.forward * ends - contract.spot, shares)
+
+
+def _looks_at_path(payoff: Callable[[Floats], Any], contract: Contracts) -> bool:
+    """Tell whether a payoff changes when the days before the expiry go very high or very low."""
+    straight = _straight_paths(contract, np.exp(np.sinh(np.linspace(-1, 1, 1001) ** 3)))
+    usual = _named(payoff(straight.copy()))
+    for factors in [1e6], [1e-6], [1e6, 1e-6], [1e-6, 1e6]:
+        paths = straight.copy()
+        paths[:, 1:-1] *= np.resize(factors, paths.shape[1] - 2)
+        with np.errstate(all="ignore"):
+            results = _named(payoff(paths))
+        if not all(np.array_equal(results[name], each) for name, each in usual.items()):
+            return True
+    return False
+
+
+def _object_to_path(predict: str) -> None:
+    problem = "The payoff looks at the days before the expiry, of which the marks say nothing."
+    if predict == "market":
+        raise InputError(f"{problem} Pass predict='model'.")
+    warn(
+        f"{problem} It is priced on the model's own paths, whose options may be far from the "
+        "market's. To say that you want that, pass predict='model'.",
+        PricingWarning,
+    )
+
+
+def _named(results: Any) -> dict[Any, Any]:
+    return results if isinstance(results, dict) else {"payoff": results}
 
 
 def _daily_forwards(contract: Contracts) -> tuple[Floats, Floats]:

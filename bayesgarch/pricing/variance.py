@@ -19,7 +19,7 @@ from bayesgarch.numerics import black
 from bayesgarch.numerics.arrays import Floats, Ints
 from bayesgarch.pricing.engines.expected_variance import mean_variance, running_mean
 from bayesgarch.pricing.pricers.base import Pricer
-from bayesgarch.pricing.pricers.factory import pricer_for
+from bayesgarch.pricing.pricers.factory import pricer_for, unless_for_paths
 from bayesgarch.simulation.estimate import (
     DEFAULT_PATHS,
     MOST_RARE_VARIANCE,
@@ -99,6 +99,7 @@ def variance_swap(
     dividend_yield: Any = 0.0,
     date: Any = None,
     calendar: str = "auto",
+    predict: str = "auto",
     shocks: str = "auto",
     variance_premium: float | None = None,
     level: float = 0.9,
@@ -117,8 +118,8 @@ def variance_swap(
     method
         For a return model, ``"simulation"`` (the default) averages over its paths. ``"exact"``
         averages E[h_t] in closed form, for GARCH and Gaussian EGARCH, and ``"diffusion"`` is the
-        continuous-time limit of that for GARCH (Javaheri, Wilmott and Haug 2004). A market model
-        takes ``"replication"``: (2 / T) times the integral of time value / K**2 over its prices.
+        continuous-time limit of that for GARCH (Javaheri, Wilmott and Haug 2004). A surface of
+        prices takes ``"replication"``: (2 / T) times the integral of time value / K**2 over its prices.
     measure
         ``"risk_neutral"``, or ``"physical"`` for a forecast. The closed forms are physical.
     kind
@@ -126,6 +127,10 @@ def variance_swap(
     strike_range
         For replication, the lowest and highest strike as multiples of the spot, such as (0.7, 1.3).
         By default, all that matter.
+    predict
+        For a fit to returns and quotes: ``"market"`` reads the strike off the surface that `price`
+        gives, and ``"model"`` takes the model's own paths. ``"auto"`` is the first, unless
+        another argument asks for paths.
     spot, rate, dividend_yield, date, calendar, shocks, variance_premium, level, paths, seed, cores
         As for `price`.
 
@@ -148,8 +153,14 @@ def variance_swap(
     probabilities, simulation = interval_ends(level), as_simulation(paths, seed, cores)
     physical = check_choice("measure", measure, ("risk_neutral", "physical")) == "physical"
     check_choice("kind", kind, KINDS)
+    by_paths = method not in ("auto", "replication")
+    predict = unless_for_paths(predict, physical, by_paths, kind != "log", shocks != "auto")
     pricer = pricer_for(
-        source, shocks=shocks, variance_premium=variance_premium, measure="P" if physical else "Q"
+        source,
+        predict=predict,
+        shocks=shocks,
+        variance_premium=variance_premium,
+        measure="P" if physical else "Q",
     )
     method = _checked_method(pricer, method, physical, strike_range)
     if spot is None and not pricer.needs_spot:

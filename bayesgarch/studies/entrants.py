@@ -25,7 +25,7 @@ from bayesgarch.models.requirements import check_no_inputs
 from bayesgarch.posterior.fit import Fit
 from bayesgarch.pricing.market_models import MARKET_MODELS
 from bayesgarch.pricing.pricers.factory import market_model_of
-from bayesgarch.studies.desk import DESK_METHODS, DeskMethod
+from bayesgarch.studies.desk import DESK_METHODS
 from bayesgarch.studies.market import market_of
 
 _FITTERS: dict[str, Any] = {"posterior": fit, "ml": fit_ml, "calibration": calibrate, "joint": fit}
@@ -127,7 +127,7 @@ class Entrant:
     @property
     def is_desk_method(self) -> bool:
         """Whether it is a surface that is fitted in its own way, for the pricing race alone."""
-        return isinstance(self.model, type) and issubclass(self.model, DeskMethod)
+        return any(self.model is kind for kind in DESK_METHODS.values())
 
     @property
     def needs_realized(self) -> bool:

@@ -6,6 +6,7 @@ keeps the mean at one and every probability positive, and raises every time valu
 is then spread by a B-spline, which keeps all three and makes the density smooth.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +28,8 @@ _PENALTY = sum(
 )
 # A quote pulls with the first weight per half spread, and with the second more beyond a part of it.
 _PULL, _WALL, _WALL_START = 0.7, 6.0, 0.7
-_ITERATIONS, _LONGEST_MOVE, _SETTLED, _HALVINGS = 40, 1.5, 0.02, 6
+_ITERATIONS, _LONGEST_MOVE, _SETTLED, _LOWEST_START = 60, 1.5, 0.02, -1.5
+_FIRST_DAMPING, _MOST_DAMPING = 1.0, 1e12
 # Smaller time values are left to follow from the others.
 _NEGLIGIBLE = 1e-11
 
@@ -35,7 +37,7 @@ _NEGLIGIBLE = 1e-11
 class Pillar(NamedTuple):
     """What the prices of one maturity should come close to. Strikes are K / F."""
 
-    #: The maturity, on any scale along which variance accrues evenly.
+    #: The maturity, on a scale along which variance accrues evenly from the pillar before.
     time: float
     #: Implied deviations at rising strikes, and the standard error of each one's log.
     strike: Floats
@@ -98,8 +100,9 @@ class LocalVarianceSurface:
         #: For each later pillar, the time values that its step starts from, and its gains.
         self._steps: list[tuple[Floats, Floats]] = []
         smile = np.zeros(_COEFFICIENTS)
-        for earlier, pillar in zip(self._times[:-1], pillars[1:], strict=True):
-            smile, gains = _PillarFit(grid, values, pillar, 1 - earlier / pillar.time).best(smile)
+        for earlier, pillar in itertools.pairwise(pillars):
+            share = 1 - (_at_the_money(earlier) / _at_the_money(pillar)) ** 2
+            smile, gains = _PillarFit(grid, values, pillar, max(share, 1e-6)).best(smile)
             self._steps.append((values, gains))
             values = grid.step(values, gains)
 
@@ -123,7 +126,7 @@ class LocalVarianceSurface:
 
 
 class _PillarFit:
-    """Least squares for one step's local variance, which takes this share of the time so far."""
+    """Least squares for one step's local variance, which takes this share of the variance so far."""
 
     def __init__(self, grid: StrikeGrid, start: Floats, pillar: Pillar, share: float) -> None:
         self._grid, self._start, self._pillar = grid, start, pillar
@@ -141,24 +144,32 @@ class _PillarFit:
         self._floor = grid.spread(np.zeros(start.size), strikes)
 
     def best(self, smile: Floats) -> tuple[Floats, Floats]:
-        """Return the spline's coefficients and the step's gains, by Gauss-Newton from a guess."""
+        """Return the spline's coefficients and the step's gains, by Levenberg and Marquardt."""
+        # The gains vanish with their slopes, so a search must not start from very small ones.
+        smile = np.maximum(smile, _LOWEST_START)
         cost, gains, values, errors, slopes = self._at(smile)
+        damping, same = _FIRST_DAMPING, np.eye(_COEFFICIENTS)
         for _ in range(_ITERATIONS):
             moves = self._grid.solve(gains, ((values - self._start) / gains)[:, None] * self._basis)
             rows = self._design @ moves
             curvature = rows.T @ (rows * (slopes**2).sum(axis=0)[:, None]) + _PENALTY
             gradient = rows.T @ (errors * slopes).sum(axis=0) + _PENALTY @ smile
-            move = -np.linalg.solve(curvature, gradient)
-            if -gradient @ move < _SETTLED:
+            if gradient @ np.linalg.solve(curvature, gradient) < _SETTLED * (
+                1 + cost / _COEFFICIENTS
+            ):
                 break
-            move *= min(_LONGEST_MOVE / np.abs(move).max(), 1)
-            for _ in range(_HALVINGS):
-                if (trial := self._at(smile + move))[0] < cost:
+            while damping < _MOST_DAMPING:
+                move = -np.linalg.solve(curvature + damping * same, gradient)
+                if (
+                    np.abs(move).max() < _LONGEST_MOVE
+                    and (trial := self._at(smile + move))[0] < cost
+                ):
                     break
-                move /= 2
+                damping *= 6
             else:
                 break
-            smile, (cost, gains, values, errors, slopes) = smile + move, trial
+            smile, damping = smile + move, damping / 4
+            cost, gains, values, errors, slopes = trial
         return smile, gains
 
     def _at(self, smile: Floats) -> tuple[float, Floats, Floats, Floats, Floats]:

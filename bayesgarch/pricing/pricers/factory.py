@@ -76,6 +76,15 @@ def pricer_for(
     return MonteCarloPricer(source, predictive)
 
 
+def unless_for_paths(predict: str, *settings: bool) -> str:
+    """Turn ``"auto"`` into ``"model"`` if any setting makes sense only for a model's own paths."""
+    return (
+        "model"
+        if check_choice("predict", predict, PREDICTIONS) == "auto" and any(settings)
+        else predict
+    )
+
+
 def pricer_for_any(source: Any, weights: Any, seed: int, **choices: Any) -> Pricer:
     """Return `pricer_for` one source, or the average of those in a dict."""
     if not isinstance(source, Mapping):

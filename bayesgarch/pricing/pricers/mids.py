@@ -63,7 +63,7 @@ class MidPredictor(Pricer):
                 implied = super().contracts(chain, market, american=american)
                 return with_quoted_forwards(chain, implied, AMERICAN if american else EUROPEAN)
         bare = super().contracts(chain, dataclasses.replace(market, rate=0.0), american=american)
-        carried = known.applied(bare, self._elapsed(bare))
+        carried = known.applied(bare, self._elapsed(bare), american=american)
         note = f"Forwards and discount factors follow those of {when}."
         return dataclasses.replace(carried, notes=(*carried.notes, note))
 

@@ -16,14 +16,16 @@ from bayesgarch.numerics.arrays import Bools, Floats
 from bayesgarch.pricing.quote_model.screening import DEGREES
 
 # The correlation lengths: in the log of the maturity, and in the arcsinh of the moneyness for a
-# broad part and for a fine one of this relative size.
-_MATURITY_LENGTH, _BROAD_LENGTH, _FINE_LENGTH, _FINE_SIZE = 2.0, 2.0, 0.6, 0.15
+# broad part and for a fine one.
+_MATURITY_LENGTH, _BROAD_LENGTH, _FINE_LENGTH = 4.0, 2.0, 0.5
 # The standard deviation grows by this times the square of that arcsinh.
 _WINGS = 1.5
-_PLACES, _FEATURES = np.linspace(-4.6, 3.6, 83), 26
+_PLACES, _FEATURES = np.linspace(-4.6, 3.6, 83), 36
 # A first guess at the size of the process and of the noise, and the quotes that it counts for.
 _USUAL_SIZE, _USUAL_NOISE, _PRIOR_QUOTES = 0.01, 0.7, 3
-_ROUNDS, _FAR_AWAY = 7, 60.0
+# Mids are often smoother than their spreads require, which is no reason to follow every ripple.
+_LEAST_NOISE = 0.5
+_ROUNDS, _FAR_AWAY = 7, 150.0
 #: Maturities that round to the same multiple of this, in steps, are one expiry.
 EXPIRY_ROUNDING = 0.25
 
@@ -112,6 +114,7 @@ def fit_detail(misses: Misses) -> Detail:
         size = _with_guess(roughness, learnt, _USUAL_SIZE)
         squares, firm = misses.weight * left**2, ~misses.is_limit
         noise = _with_guess((trust * squares)[firm].sum(), firm.sum() - learnt, _USUAL_NOISE)
+        noise = max(noise, _LEAST_NOISE)
         # A limit counts once it has been crossed.
         counts = firm | (trust > 0) | (left < 0)
         # The process must first have grown to its size, or a whole wing would pass for outliers.
@@ -151,6 +154,7 @@ def _feature_splines() -> CubicSpline:
         distance = math.sqrt(5) * np.abs(_PLACES[:, None] - _PLACES) / length
         return (1 + distance + distance**2 / 3) * np.exp(-distance)
 
-    values, vectors = np.linalg.eigh(matern(_BROAD_LENGTH) + _FINE_SIZE**2 * matern(_FINE_LENGTH))
+    values, vectors = np.linalg.eigh(matern(_BROAD_LENGTH) + matern(_FINE_LENGTH))
     leading = vectors[:, -_FEATURES:] * np.sqrt(values[-_FEATURES:])
-    return CubicSpline(_PLACES, leading * (1 + _WINGS * _PLACES[:, None] ** 2))
+    growth = 1 + _WINGS * _PLACES**2
+    return CubicSpline(_PLACES, leading * growth[:, None])

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import optimize
 
 from bayesgarch.data.options.chain import OptionChain
 from bayesgarch.data.options.contracts import Contracts
@@ -22,7 +23,9 @@ _SPOT_SD, _YIELD_SD, _EXPIRY_SD, _EXPIRY_YIELD_SD = 0.005, 0.03, 3e-4, 3e-3
 # The pairs of call and put that an expiry uses, and the noise of one that cannot be measured.
 _NEAREST, _USUAL_NOISE, _LEAST_NOISE = 12, 5e-4, 1e-6
 # The premium for early exercise and the forward depend on each other.
-_AMERICAN_ROUNDS = 3
+_AMERICAN_ROUNDS = 4
+# A smaller share of the price is left to the yield.
+_LEAST_DIVIDEND = 1e-3
 # The carry of fewer years than this is mostly noise.
 _LEAST_SPAN = 0.08
 _UNSEEN_BASIS = 5e-5
@@ -34,18 +37,45 @@ def with_quoted_forwards(chain: OptionChain, contracts: Contracts, exercise: str
     With a rate, the stated forwards are the prior, and stay as they are if no call has a put.
     Without, they come from parity already, but must allow for any early exercise.
     """
-    stated, is_american = contracts, exercise != EUROPEAN
+    stated, is_american, is_implied = contracts, exercise != EUROPEAN, contracts.rate is None
     for _ in range(_AMERICAN_ROUNDS if is_american else contracts.rate is not None):
         table = _european(chain, contracts, exercise) if is_american else chain.table
-        forward, discount = stated.forward, stated.discount
-        if contracts.rate is None:
-            forward, discount, _ = implied_by_parity(
-                table, stated.is_call, stated.years, stated.spot
+        if is_implied:
+            stated = _with_one_rate(table, stated)
+        contracts = _with_carry(
+            stated, stated.forward * np.exp(_basis(table, stated)), stated.discount
+        )
+        if is_implied:
+            first = np.unique(contracts.years, return_index=True)[1]
+            known = (
+                each[first] for each in (contracts.years, contracts.forward, contracts.discount)
             )
-        else:
-            forward = forward * np.exp(_basis(table, stated))
-        contracts = _with_carry(stated, forward, discount)
+            contracts = _with_dividends(contracts, *known)
     return contracts
+
+
+def _with_dividends(
+    contracts: Contracts, years: Floats, forward: Floats, discount: Floats
+) -> Contracts:
+    """Take each marked fall in the prepaid forward for a cash dividend, midway between expiries.
+
+    The forwards stay as they are. Only early exercise cares when the dividends are paid.
+    """
+    falls = -np.diff(optimize.isotonic_regression(forward * discount, increasing=False).x)
+    paid = (falls > _LEAST_DIVIDEND * forward[0]) & (years[:-1] >= 0)
+    if not paid.any():
+        return contracts
+    dates, rate = (years[1:] + years[:-1])[paid] / 2, float(-np.log(discount[-1]) / years[-1])
+    dividends = dict(zip(dates.tolist(), falls[paid] * np.exp(rate * dates), strict=True))
+    return dataclasses.replace(contracts, rate=rate, dividends=dividends)
+
+
+def _with_one_rate(table: pd.DataFrame, contracts: Contracts) -> Contracts:
+    """Early exercise bends parity by more than a short expiry's interest, so the long ones lead."""
+    years = contracts.years
+    forward, discount, _ = implied_by_parity(table, contracts.is_call, years, contracts.spot)
+    rate = -np.log(discount) @ years**2 / max((years**3).sum(), 1e-12)
+    return _with_carry(contracts, forward, np.exp(-rate * years))
 
 
 def _european(chain: OptionChain, contracts: Contracts, exercise: str) -> pd.DataFrame:
@@ -115,15 +145,21 @@ class KnownCarry:
         """The zero rate of each maturity."""
         return dict(zip(self.years, -self.discount / self.years, strict=True))
 
-    def applied(self, contracts: Contracts, elapsed: float) -> Contracts:
+    def applied(self, contracts: Contracts, elapsed: float, *, american: bool) -> Contracts:
         """Give contracts this carry, less that of the years that have `elapsed` since."""
-        years = contracts.years
-        discount = self._at(self.discount, years + elapsed, 0.0) - self._at(
-            self.discount, elapsed, 0.0
+        forward = contracts.spot * np.exp(self._rolled(self.growth, contracts.years, elapsed))
+        carried = _with_carry(contracts, forward, self._discount(contracts.years, elapsed))
+        carried = dataclasses.replace(carried, rate=None)
+        if not american:
+            return carried
+        ahead = np.append(0, self.years[self.years > elapsed] - elapsed) if elapsed else self.years
+        growth, discount = self._rolled(self.growth, ahead, elapsed), self._discount(ahead, elapsed)
+        return _with_dividends(carried, ahead, contracts.spot * np.exp(growth), discount)
+
+    def _discount(self, years: Floats, elapsed: float) -> Floats:
+        return np.exp(
+            self._at(self.discount, years + elapsed, 0.0) - self._at(self.discount, elapsed, 0.0)
         )
-        growth = self._rolled(self.growth, years, elapsed)
-        carried = _with_carry(contracts, contracts.spot * np.exp(growth), np.exp(discount))
-        return dataclasses.replace(carried, rate=None)
 
     def corrected(self, contracts: Contracts, elapsed: float) -> Contracts:
         """Move the forwards of stated rates as far as the quotes did."""

@@ -28,8 +28,9 @@ _THINNING, _MONEYNESS_RANGE = 3, (-45, 16)
 # The tolerance of a log deviation at the money, per unit of arcsinh(moneyness), and the moneyness
 # at which it has doubled.
 _TOLERANCE, _WING = 0.0005, 2.5
-# Each strike's variance grows by at least this share of what the model expects.
+# Each strike's variance grows by at least this share of the least volatility at the money.
 _LEAST_GROWTH = 0.05
+_FAR_WING = 4
 # Volatility jumps, so intervals take the t law of these degrees of freedom, at the same variance.
 _DEGREES = 5
 
@@ -121,9 +122,14 @@ def _pillars(outlook: Outlook, grid: StrikeGrid, reach: float) -> list[Pillar]:
     strike = grid.nodes[grid.centre % _THINNING :: _THINNING]
     places = np.repeat(steps, strike.size), np.tile(np.log(strike), steps.size)
     variance = np.exp(2 * outlook.log_deviation(*places)).reshape(steps.size, -1)
+    variance = _with_rising_wings(variance, np.log(strike), grid.centre // _THINNING)
     time, tied = outlook.centre.variance(steps)[0], steps <= listed.max(initial=0)
     doubt = sum(outlook.uncertainty(*places)).reshape(variance.shape)
-    variance = _rising(variance, variance**2 * (doubt + _TOLERANCE**2), time, int(tied.sum()))
+    calmest = np.minimum.accumulate(variance[:, grid.centre // _THINNING] / steps)
+    least = _LEAST_GROWTH * np.cumsum(calmest * np.diff(steps, prepend=0))[:, None]
+    variance = least + _rising(
+        variance - least, variance**2 * (doubt + _TOLERANCE**2), int(tied.sum())
+    )
     moneyness = np.log(strike) / np.sqrt(variance[:, grid.centre // _THINNING, None])
     cells = np.gradient(np.arcsinh(moneyness), axis=1)
     tolerance = _TOLERANCE * (1 + (moneyness / _WING) ** 2) / np.sqrt(cells)
@@ -150,15 +156,21 @@ def _pillar_steps(outlook: Outlook, listed: Floats, reach: float) -> Floats:
     return np.unique(np.concatenate([[first], ladder[is_free], listed, jumps - 1, jumps]))
 
 
-def _rising(variance: Floats, doubt: Floats, time: Floats, tied: int) -> Floats:
-    """Make each strike's variance rise with the pillars, by moving the doubtful ones most.
+def _with_rising_wings(variance: Floats, log_strike: Floats, centre: int) -> Floats:
+    """Beyond its quotes a fitted smile may turn down again, which a real one does not."""
+    moneyness = log_strike / np.sqrt(variance[:, centre, None])
+    right = np.maximum.accumulate(variance * (moneyness > _FAR_WING), axis=1)
+    left = np.maximum.accumulate((variance * (moneyness < -_FAR_WING))[:, ::-1], axis=1)[:, ::-1]
+    return np.maximum(variance, left + right)
+
+
+def _rising(values: Floats, doubt: Floats, tied: int) -> Floats:
+    """Make each strike's values rise with the pillars, by moving the doubtful ones most.
 
     Pillars beyond the first `tied` only follow, so that they do not change the earlier ones.
     """
-    least = _LEAST_GROWTH * time[:, None]
-    excess = variance - least
-    for i in np.flatnonzero((np.diff(excess[:tied], axis=0) < 0).any(axis=0)):
-        excess[:tied, i] = optimize.isotonic_regression(
-            excess[:tied, i], weights=1 / doubt[:tied, i]
+    for i in np.flatnonzero((np.diff(values[:tied], axis=0) < 0).any(axis=0)):
+        values[:tied, i] = optimize.isotonic_regression(
+            values[:tied, i], weights=1 / doubt[:tied, i]
         ).x
-    return np.maximum.accumulate(np.maximum(excess, 0), axis=0) + least
+    return np.maximum.accumulate(np.maximum(values, 0), axis=0)

@@ -18,12 +18,17 @@ from bayesgarch.models.paths import Noise, simulate
 from bayesgarch.numerics import black
 from bayesgarch.numerics.arrays import Floats
 from bayesgarch.numerics.random import Stream, stream
-from bayesgarch.pricing.quote_model.variance_curves import PRECISION, CurvePlan, variance_curves
+from bayesgarch.pricing.quote_model.variance_curves import (
+    MOST_STEPS,
+    PRECISION,
+    CurvePlan,
+    variance_curves,
+)
 from bayesgarch.simulation.noise import fixed_halves, stratified_noise
 
 _PAIRS = 512
 # Beyond the last rung a smile keeps its shape, in standard deviations.
-_LADDER = np.array([2, 4, 8, 14, 23, 36, 55, 85, 125, 180, 256])
+_LADDER = np.array([2, 4, 8, 14, 23, 36, 55, 85, 125, 180, MOST_STEPS])
 # The paths give volatilities at these order statistics of theirs.
 _RANKS = np.round(special.ndtr(np.linspace(-2.5, 2.5, 14)) * (2 * _PAIRS - 1)).astype(np.int64)
 # The table holds them at these arcsinh of the moneyness, in standard deviations.

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from bayesgarch.data.options.quotes import numbers
 from bayesgarch.errors import DataError
 from bayesgarch.numerics import black
 from bayesgarch.numerics.arrays import Bools, Floats, Ints
@@ -49,11 +50,11 @@ class QuoteArrays:
         table = quotes.iloc[row]
         strike, is_call = (table["strike"] / table["forward"]).to_numpy(), table["type"] == "call"
         deviation = (table["market_vol"] * np.sqrt(table["years"])).to_numpy()
-        spread = np.full(len(table), np.nan)
-        if "bid" in table and "ask" in table:
-            spread = (
-                (table["ask"] - table["bid"]) / table["forward"] / table["discount"]
-            ).to_numpy()
+        spread = numbers(table, "ask") - numbers(table, "bid")
+        # A locked quote is no surer than the finest step of its prices.
+        tick = spread[spread > 0].min(initial=np.inf)
+        spread = np.where((spread == 0) & np.isfinite(tick), tick, spread)
+        spread = spread / (table["forward"] * table["discount"]).to_numpy()
         return cls(
             row=row,
             day=table["day"].to_numpy(),

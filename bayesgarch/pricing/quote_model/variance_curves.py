@@ -19,6 +19,9 @@ from bayesgarch.numerics.lanes import LANES, filled, minimum, padded, sqrt
 
 #: Rounding is far below the errors of any model, and square roots are several times quicker.
 PRECISION = np.float32
+#: Beyond these steps the volatility is flat. An expected variance that explodes, through a few
+#: paths, would otherwise soon say nothing of prices.
+MOST_STEPS = 256
 
 
 class CurvePlan(NamedTuple):
@@ -97,7 +100,8 @@ def _follow(
                 for i in range(size):
                     held[k * size + i] = load(starts, origin + i * lanes)
             store(curves, plan.offsets[curve] * lanes + first, zero)
-            for place in range(plan.offsets[curve] + 1, plan.offsets[curve + 1]):
+            last = min(plan.offsets[curve] + MOST_STEPS + 1, plan.offsets[curve + 1])
+            for place in range(plan.offsets[curve] + 1, last):
                 day = plan.days[curve] + place - plan.offsets[curve]
                 inputs = model.equation.inputs_on(plan.inputs, day)
                 weight = 1.0 + closure_share * (plan.lengths[day] - 1.0)
@@ -119,6 +123,9 @@ def _follow(
                 for k in range(count):
                     law[k] = law[count + k]
                 store(curves, place * lanes + first, total * constants.unit**2)
+            for place in range(last, plan.offsets[curve + 1]):
+                share = (place - plan.offsets[curve]) / MOST_STEPS
+                store(curves, place * lanes + first, total * (share * constants.unit**2))
 
 
 @inline
