@@ -164,7 +164,8 @@ def test_parameters_are_recovered_from_simulated_returns(model):
         | ({"nu": 1.3} if model.equation.dist == "ged" else {})
     )
     params = {name: known[name] for name in model.layout.columns}
-    series = bg.simulate(model, params, days=1200, units="percent", seed=1)
+    start = 1.0 if model.equation.is_integrated else None
+    series = bg.simulate(model, params, days=1200, variance=start, units="percent", seed=1)
     measured = {"realized": series["realized"]} if model.equation.observes_measure else {}
     fit = quietly(bg.fit, model, series["returns"], **measured, draws=256, chains=2, seed=1)
     table, truth = fit.summary(), bg.fix(model, params, variance=1.0).summary()["mean"]
