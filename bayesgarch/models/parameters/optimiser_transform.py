@@ -55,6 +55,10 @@ class OptimiserTransform:
         #: Marks the coordinates that are a share of the room for persistence.
         self.is_persistence: Bools = kind == PERSISTENCE
         self._floor, self._memory = kinds.lower[free], self.columns[self.is_persistence]
+        # The box is stationary only if every parameter that could take the room is free to.
+        holds_memory = bool((kinds.kind[~free] == PERSISTENCE).any())
+        self._may_explode = stationary and (holds_memory or not self._memory.size)
+        self._has_floors = bool((model.layout.floors >= 0).any())
         positive = kind == LOG
         #: Marks the coordinates that are on a log scale.
         self.is_logged: Bools = positive & (not linear)
@@ -109,12 +113,9 @@ class OptimiserTransform:
             theta[:, column] = floor + theta[:, column] * np.maximum(span, 0)
             inside &= span > 0
         theta = self._shared(theta)
-        if self._fixed or not self._memory.size:
-            # The box alone does not keep to the support.
-            inside &= layout.is_above_floors(theta)
-            if self._stationary:
-                inside &= (model.stationarity_index_of(theta) < 1).all(axis=1)
-        return theta, inside
+        if self._may_explode:
+            inside &= (model.stationarity_index_of(theta) < 1).all(axis=1)
+        return theta, inside & layout.is_above_floors(theta) if self._has_floors else inside
 
     def points(self, theta: Floats) -> Floats:
         """Undo `theta`, as nearly as the fixed values allow."""
