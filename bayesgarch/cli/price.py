@@ -51,8 +51,6 @@ def price(
     covariates = flags.covariates(mean_regressors, variance_regressors, events)
     check_outputs([report, csv], [*fits, options, *flags.files_in(covariates)])
     loaded = flags.load_fits(fits)
-    if covariates:
-        loaded = {name: each.update(**covariates) for name, each in loaded.items()}
     source = loaded if len(loaded) > 1 else next(iter(loaded.values()))
     reading = flags.given(dayfirst=dayfirst, decimal=decimal, encoding=encoding, sheet=sheet)
     chain = chains.read_chains([options], reading | chains.layout(columns, expiry, ticker))
@@ -65,6 +63,7 @@ def price(
         dividends=flags.dividends(dividend),
         date=date,
         calendar=calendar,
+        **covariates,
         exercise=exercise,
         predict=predict,
         shocks=shocks,

@@ -21,7 +21,7 @@ _COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(8, -1, -1))
 class Stream(enum.IntEnum):
     """The uses of random numbers, so that one seed can serve them all independently.
 
-    The numbers are part of what a seed means, and that of `QUOTE_SURFACE` is part of a saved fit.
+    The numbers are part of what a seed means, and that of `QUOTE_SURFACE` is part of a model.
     Choices that are repeatable but need not be independent, such as an optimiser's starts, take
     none.
     """

@@ -9,7 +9,8 @@ import pandas as pd
 from bayesgarch.data.market import Market
 from bayesgarch.data.options.chain import as_chain
 from bayesgarch.errors import noting_warnings
-from bayesgarch.posterior.fit import Fit
+from bayesgarch.models.covariates import Covariates
+from bayesgarch.posterior.fit import Fit, check_fit, with_covariates
 from bayesgarch.pricing.engines.early_exercise import check_exercise
 from bayesgarch.pricing.engines.valuation import value_with_expired
 from bayesgarch.pricing.market_models.base import MarketModel
@@ -29,6 +30,9 @@ def price(
     dividends: Any = None,
     date: Any = None,
     calendar: str = "auto",
+    mean_regressors: Any = None,
+    variance_regressors: Any = None,
+    events: Any = None,
     weights: Any = None,
     exercise: str = "european",
     engine: str = "auto",
@@ -70,6 +74,8 @@ def price(
         Counts the trading days to `expiry`: an exchange's code such as ``"XNYS"``, or a plain
         week such as ``"weekdays"``, ``"sunday-thursday"`` or ``"daily"``. ``"auto"`` picks the one
         that the fit's dates follow.
+    mean_regressors, variance_regressors, events
+        For a fit that has any, their values through the last expiry, as `Fit.update` takes them.
     weights
         For a dict of fits, a weight per name. By default, the model probabilities of `compare`.
     exercise
@@ -128,6 +134,7 @@ def price(
     request = Request(interval_ends(level), as_simulation(paths, seed, cores), exercise)
     with noting_warnings() as noted:
         chain = as_chain(options)
+        source = _with_days_ahead(source, Covariates(mean_regressors, variance_regressors, events))
         pricer = pricer_for_any(
             source,
             weights,
@@ -159,3 +166,9 @@ def price(
         "warnings": list(dict.fromkeys(noted)),
     }
     return table
+
+
+def _with_days_ahead(source: Any, covariates: Covariates) -> Any:
+    if isinstance(source, Mapping):
+        return {name: _with_days_ahead(each, covariates) for name, each in source.items()}
+    return with_covariates(check_fit(source), covariates) if covariates.given else source

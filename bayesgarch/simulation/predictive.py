@@ -28,6 +28,10 @@ _MOST_DRAWS, _MOST_TABLES = 4096, 1024
 _EXPLOSIVE_SHARE, _CHECKED_DRAWS = 0.1, 256
 # Any drift lifts an integrated variance past one. It matters once it doubles it in 500 steps.
 _INTEGRATED_MARGIN = 2 ** (1 / 500) - 1
+_SHARE_THE_MEAN = (
+    " This measure takes the gap between the regimes' means for a premium. For pricing, share the "
+    "mean: bg.MarkovSwitching(bg.GJR(mean='constant'), 2, shared=['mu'])."
+)
 
 
 class NegativeVarianceError(InputError):
@@ -167,9 +171,16 @@ class Predictive:
             warn(
                 f"Under the risk-neutral measure the variance is explosive for {share:.0%} of the "
                 f"draws (persistence up to {persistence.max():.4f}). Long-dated prices are "
-                "unreliable.",
+                f"unreliable.{_SHARE_THE_MEAN * self._mean_switches}",
                 PricingWarning,
             )
+
+    @property
+    def _mean_switches(self) -> bool:
+        layout = self.model.layout
+        return any(
+            layout.columns[each.name].size > 1 for each in self.model.equation.drift.parameters
+        )
 
     def premium_limit(self) -> float:
         """Return the variance premium at which some draw's variance becomes infinite under Q."""

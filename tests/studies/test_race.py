@@ -13,6 +13,7 @@ PRICES = bg.datasets.sp500()
 MODELS = {
     "ml-gjr": "ml-gjr",
     "adhoc-bs": "adhoc-bs",
+    "carried-surface": "carried-surface",
     "fhs": Entrant(
         bg.GJR(), "calibration", settings={"shocks": "historical", "paths": 1024, "starts": 1}
     ),
@@ -101,7 +102,33 @@ def test_nothing_looks_ahead():
     assert set(both.loc[early, "model"]) == set(MODELS)
     assert not moved[early].any()
     assert (both["upper_x"] == both["upper_y"])[early].all()
-    assert set(both.loc[moved, "model"]) == {"ml-gjr", "fhs", "joint"}
+    assert set(both.loc[moved, "model"]) == {"ml-gjr", "carried-surface", "fhs", "joint"}
+
+
+def test_a_daily_refit_sees_each_days_quotes_only_after_pricing_them():
+    models = {name: MODELS[name] for name in ("joint", "carried-surface")}
+    settings = {"models": models, "start": "2016-02-24", "end": "2016-03-09", "refit": "daily"}
+    quotes = panel()
+    before = race(**settings, type="both").prices
+    quotes.loc[quotes["quote_date"] == DAY, ["bid", "ask", "mid"]] += 1
+    after = race(quotes=quotes, **settings, type="both").prices
+    both = before.merge(after, on=["model", "quote_date", "expiry", "type", "strike"])
+    moved = (both["price_x"] != both["price_y"]).groupby([both["model"], both["quote_date"]]).any()
+    assert moved.tolist() == [False, False, True] * 2
+    assert (before["weeks_since_fit"] == 1).all()
+
+
+def test_a_desks_methods_follow_the_smile_and_only_one_follows_the_returns():
+    result = race(models=["carried-surface", "svi"], start="2016-02-24", type="put", in_sample=True)
+    assert set(result.prices["type"]) == {"put"}
+    fitted = bg.studies.error_measures(result.in_sample, by="model")["vol_rmse"]
+    assert fitted.max() < 0.003
+    # The panel's level is a function of the returns.
+    assert result.errors().loc["carried-surface", "rmse"] < 0.5 * result.errors().loc["svi", "rmse"]
+    with pytest.raises(InputError, match="only the pricing race"):
+        bg.studies.risk_backtest(PRICES, models=["svi"])
+    with pytest.raises(InputError, match="type applies only"):
+        race(type="put", quote_filter=None)
 
 
 def test_a_failed_window_is_reported_and_loses_nothing_else(tmp_path):

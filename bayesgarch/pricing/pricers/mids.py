@@ -26,6 +26,7 @@ from bayesgarch.pricing.quote_model.marks import Marks
 
 # A maturity is far outside the quotes at this many times the longest, or part of the shortest.
 _REACH = 3
+_MOST_DISTORTION = 0.1
 
 
 class MidPredictor(Pricer):
@@ -98,4 +99,12 @@ class MidPredictor(Pricer):
                 "the options lie far outside that, so their errors are a guess.",
                 PricingWarning,
             )
-        return Marks.of(self.fit, float(contracts.steps.max()))
+        steps = np.unique(contracts.steps).astype(float)
+        marks = Marks.of(self.fit, steps[-1])
+        if (gaps := np.abs(marks.distortion(steps))).max() > _MOST_DISTORTION:
+            warn(
+                f"To be free of arbitrage, the volatility at {steps[gaps.argmax()]:g} trading days "
+                f"is moved by {gaps.max():.0%} of itself. Check the quotes of the expiries nearby.",
+                PricingWarning,
+            )
+        return marks

@@ -23,7 +23,7 @@ _SPOT_SD, _YIELD_SD, _EXPIRY_SD, _EXPIRY_YIELD_SD = 0.005, 0.03, 3e-4, 3e-3
 # The pairs of call and put that an expiry uses, and the noise of one that cannot be measured.
 _NEAREST, _USUAL_NOISE, _LEAST_NOISE = 12, 5e-4, 1e-6
 # The premium for early exercise and the forward depend on each other.
-_AMERICAN_ROUNDS = 4
+_AMERICAN_ROUNDS, _FIRST_RATE = 4, 0.06
 # A smaller share of the price is left to the yield.
 _LEAST_DIVIDEND = 1e-3
 # The carry of fewer years than this is mostly noise.
@@ -37,21 +37,44 @@ def with_quoted_forwards(chain: OptionChain, contracts: Contracts, exercise: str
     With a rate, the stated forwards are the prior, and stay as they are if no call has a put.
     Without, they come from parity already, but must allow for any early exercise.
     """
-    stated, is_american, is_implied = contracts, exercise != EUROPEAN, contracts.rate is None
-    for _ in range(_AMERICAN_ROUNDS if is_american else contracts.rate is not None):
-        table = _european(chain, contracts, exercise) if is_american else chain.table
-        if is_implied:
-            stated = _with_one_rate(table, stated)
-        contracts = _with_carry(
-            stated, stated.forward * np.exp(_basis(table, stated)), stated.discount
+    if contracts.rate is None:
+        return (
+            contracts if exercise == EUROPEAN else _implied_by_american(chain, contracts, exercise)
         )
-        if is_implied:
-            first = np.unique(contracts.years, return_index=True)[1]
-            known = (
-                each[first] for each in (contracts.years, contracts.forward, contracts.discount)
-            )
-            contracts = _with_dividends(contracts, *known)
+    stated = contracts
+    for _ in range(1 if exercise == EUROPEAN else _AMERICAN_ROUNDS):
+        table = chain.table if exercise == EUROPEAN else _european(chain, contracts, exercise)
+        contracts = _with_basis(table, stated)
     return contracts
+
+
+def _implied_by_american(chain: OptionChain, bare: Contracts, exercise: str) -> Contracts:
+    """Find the rate, forwards and dividends under which the European values keep parity.
+
+    Early exercise bends parity by more than a short expiry's interest, so one rate serves all, and
+    the long expiries decide it. The search comes from above: at no rate, no put would be exercised.
+    """
+    years, first = bare.years, np.unique(bare.years, return_index=True)[1]
+    rate, forward = _FIRST_RATE, bare.forward
+    for done in range(2 * _AMERICAN_ROUNDS):
+        discount = np.exp(-rate * years)
+        known = years[first], forward[first], discount[first]
+        contracts = _with_dividends(_with_carry(bare, forward, discount), *known)
+        if done == 2 * _AMERICAN_ROUNDS - 1:
+            break
+        table = _european(chain, contracts, exercise)
+        forward, discount, _ = implied_by_parity(table, bare.is_call, years, bare.spot)
+        rate = -np.log(discount) @ years**2 / max((years**3).sum(), 1e-12)
+        forward = _with_basis(table, _with_carry(bare, forward, np.exp(-rate * years))).forward
+    note = (
+        f"The American quotes imply a rate of {rate:.2%} and {len(contracts.dividends or ())} cash "
+        "dividends, though only roughly. If you know them, pass rate= and dividends=."
+    )
+    return dataclasses.replace(contracts, notes=(*contracts.notes, note))
+
+
+def _with_basis(table: pd.DataFrame, stated: Contracts) -> Contracts:
+    return _with_carry(stated, stated.forward * np.exp(_basis(table, stated)), stated.discount)
 
 
 def _with_dividends(
@@ -68,14 +91,6 @@ def _with_dividends(
     dates, rate = (years[1:] + years[:-1])[paid] / 2, float(-np.log(discount[-1]) / years[-1])
     dividends = dict(zip(dates.tolist(), falls[paid] * np.exp(rate * dates), strict=True))
     return dataclasses.replace(contracts, rate=rate, dividends=dividends)
-
-
-def _with_one_rate(table: pd.DataFrame, contracts: Contracts) -> Contracts:
-    """Early exercise bends parity by more than a short expiry's interest, so the long ones lead."""
-    years = contracts.years
-    forward, discount, _ = implied_by_parity(table, contracts.is_call, years, contracts.spot)
-    rate = -np.log(discount) @ years**2 / max((years**3).sum(), 1e-12)
-    return _with_carry(contracts, forward, np.exp(-rate * years))
 
 
 def _european(chain: OptionChain, contracts: Contracts, exercise: str) -> pd.DataFrame:

@@ -63,6 +63,12 @@ class Marks:
         """Return `black.curves` at strikes K / F."""
         return self._surface.curves(self.outlook.centre.variance(steps)[0], strike)
 
+    def distortion(self, steps: Floats) -> Floats:
+        """Return ln(the surface's volatility / the outlook's), at the money."""
+        one = np.ones(steps.size)
+        deviation = black.implied_deviation(one, self.curves(steps, one)[0])
+        return np.log(deviation) - self.outlook.log_deviation(steps, 0 * one)
+
     def valuation(self, contracts: Contracts, probabilities: Floats) -> Valuation:
         """Value contracts, with the predictive quantiles of their mids."""
         outlook, steps, strike = self.outlook, contracts.steps.astype(float), contracts.moneyness
