@@ -55,5 +55,6 @@ from .models.regimes.swarch import SWARCH as SWARCH
 from .models.regimes.switching import MarkovSwitching as MarkovSwitching
 from .posterior.fit import Fit as Fit
 from .pricing.api import price as price
+from .pricing.risk.book import BookRisk as BookRisk, book_risk as book_risk
 from .report.export import write_csv as write_csv
 from .report.page import write_report as write_report

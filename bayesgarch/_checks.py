@@ -3,9 +3,13 @@
 import difflib
 import math
 import numbers
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
+from typing import Any
 
 from bayesgarch.errors import InputError
+
+# The fewest paths that must reach a tail.
+_LEAST_TAIL = 10
 
 
 def check_choice(name: str, value: object, choices: Collection[str]) -> str:
@@ -44,3 +48,29 @@ def check_level(level: object) -> float:
     if not 0 < value < 1:
         raise InputError(f"level must lie between 0 and 1, such as 0.9, not {value}.")
     return value
+
+
+def check_tail_probability(name: str, probability: object) -> float:
+    """Return the probability that a VaR is exceeded."""
+    value = check_number(name, probability)
+    if not 0 < value <= 0.5:
+        raise InputError(
+            f"{name} must be the chance of a worse loss, above 0 and at most 0.5, not {value:g}. "
+            "For a 99% VaR, pass 0.01."
+        )
+    return value
+
+
+def check_tail_probabilities(probabilities: Any, count: int, what: str = "paths") -> list[float]:
+    """Return distinct tail probabilities that so many paths can resolve."""
+    several = isinstance(probabilities, Iterable) and not isinstance(probabilities, str)
+    given = probabilities if several and getattr(probabilities, "ndim", 1) else [probabilities]
+    tails = list(dict.fromkeys(check_tail_probability("Each probability", p) for p in given))
+    if not tails:
+        raise InputError("probabilities is empty. Give at least one, such as 0.01.")
+    if min(tails) * count < _LEAST_TAIL:
+        raise InputError(
+            f"Too few of {count:,} {what} would reach a tail of probability {min(tails):g}. Use at "
+            f"least {_LEAST_TAIL / min(tails):,.0f} {what}."
+        )
+    return tails

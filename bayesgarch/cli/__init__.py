@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from bayesgarch._version import __version__
-from bayesgarch.cli import backtest, calibrate, compare, demo, fit, forecast, price
+from bayesgarch.cli import backtest, calibrate, compare, demo, fit, forecast, price, risk, update
 from bayesgarch.cli.output import complain
 from bayesgarch.cli.verbs import Verb
 from bayesgarch.errors import BayesGarchError, BayesGarchWarning
@@ -16,7 +16,9 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 for _verb in (
     demo.demo,
     fit.fit,
+    update.update,
     price.price,
+    risk.risk,
     compare.compare,
     calibrate.calibrate,
     forecast.forecast,

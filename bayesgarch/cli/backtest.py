@@ -2,6 +2,8 @@
 
 import contextlib
 import dataclasses
+import functools
+import operator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -17,11 +19,12 @@ from bayesgarch.errors import DataError, InputError
 _STUDIES = {
     "race": ("pricing_race", "errors"),
     "risk": ("risk_backtest", "coverage"),
+    "hedging": ("hedging_backtest", "gains"),
+    "books": ("book_backtest", "coverage"),
     "timing": ("volatility_timing", "summary"),
     "straddles": ("straddle_trading", "summary"),
     "swaps": ("variance_swaps", "summary"),
 }
-_RECIPES = ("voormanns", "ackermann", "bishoen", "kanz", "lam")
 _RACE_COLUMNS = ("quotes", "rmse", "bias", "mme", "mape", "vol_rmse", "coverage", "within_spread")
 _FLAG_NAMES = {"probabilities": "probability", "quote_filter": "filter", "quotes": "a quotes file"}
 _RUNNING = "Running"
@@ -58,7 +61,7 @@ def backtest(
         Option(help="daily, weekly, monthly, quarterly, yearly, once or a number of dates."),
     ] = None,
     filter: Annotated[
-        str | None, Option(help=f"The quotes to use: auto, none, {', '.join(_RECIPES)}.")
+        str | None, Option(help="The quotes to use: auto, none, kanz, or such as days=7:90,puts.")
     ] = None,
     type: Annotated[
         str | None, Option(help="What the race's auto filter keeps: call, put or both.")
@@ -100,7 +103,7 @@ def backtest(
 ) -> None:
     """Run a rolling, out-of-sample study. Run it again to resume it."""
     covariates = flags.covariates(mean_regressors, variance_regressors, events)
-    sources = [prices, *(quotes or ()), realized or prices, Path(rate or prices)]
+    sources = [prices, *chains.files_in(quotes or ()), realized or prices, Path(rate or prices)]
     check_outputs([report, csv], [*sources, *flags.files_in(covariates)])
     kind = check_choice("--study", study or ("race" if quotes else "risk"), _STUDIES)
     function, summary = _STUDIES[kind]
@@ -202,9 +205,10 @@ def _protocol(window: int | None, refit: str | None, recipe: str | None) -> dict
         keywords["refit"] = int(refit) if refit.isdecimal() else None if refit == "once" else refit
     if recipe is not None:
         plain = {"auto": "auto", "none": None}
-        check_choice("--filter", recipe, (*plain, *_RECIPES))
         keywords["quote_filter"] = (
-            plain[recipe] if recipe in plain else getattr(bg.data.filters, recipe)()
+            plain[recipe]
+            if recipe in plain
+            else functools.reduce(operator.and_, chains.quote_filters([recipe]))
         )
     return keywords
 

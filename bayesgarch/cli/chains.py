@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import bayesgarch as bg
+from bayesgarch._checks import check_choice
 from bayesgarch.cli import flags
 from bayesgarch.cli.output import say_notes
 from bayesgarch.errors import InputError
@@ -24,11 +25,61 @@ def layout(columns: list[str] | None, expiry: str | None, ticker: str | None) ->
     return flags.given(columns=named or None, expiry=expiry, ticker=ticker)
 
 
+def files_in(paths: Sequence[Path]) -> list[Path]:
+    """Put each folder's files in its place, by name. Hidden ones are passed over."""
+    files = []
+    for path in paths:
+        found = [path]
+        if path.is_dir():
+            found = sorted(x for x in path.iterdir() if x.is_file() and x.name[0] not in ".~")
+        if not found:
+            raise InputError(f"The folder {path} holds no files of options.")
+        files += found
+    return files
+
+
+def quote_filters(entries: Sequence[str] | None) -> list[Any]:
+    """Read ``--filter`` flags, such as ``two-sided`` and ``days=7:365``."""
+    import inspect
+
+    module, chosen = bg.data.filters, []
+    makers = {name.replace("_", "-"): getattr(module, name) for name in module.__all__}
+    makers = {name: each for name, each in makers.items() if inspect.isfunction(each)}
+    for entry in (part.strip() for each in entries or () for part in each.split(",")):
+        name, has_bounds, text = entry.partition("=")
+        make = makers[check_choice("--filter", name.replace("_", "-"), makers)]
+        if "least" not in inspect.signature(make).parameters:
+            if has_bounds:
+                raise InputError(f"--filter {name} takes no bounds.")
+            chosen.append(make())
+            continue
+        try:
+            least, most = (float(each) if each.strip() else None for each in text.split(":"))
+        except ValueError:
+            raise InputError(
+                f"Write --filter as {name}=LEAST:MOST, where either may be left out, not {entry!r}."
+            ) from None
+        chosen.append(make(least, most))
+    return chosen
+
+
+def filtered(options: Any, filters: list[Any], **market: Any) -> Any:
+    """Keep the quotes that pass, and print how many each filter dropped."""
+    if not filters:
+        return options
+    kept = bg.data.filter_quotes(options, *filters, **market)
+    say_notes(kept, after=options)
+    if kept.empty:
+        raise InputError("No quote passes --filter.")
+    return kept
+
+
 def read_chains(files: Sequence[Path], reading: dict[str, Any]) -> Any:
     """Read files of options into one table, and print what was decided on the way."""
     # Imported here, so that --help does not wait for pandas.
     import pandas as pd
 
+    files = files_in(files)
     tables = [bg.read_options(str(file), **reading) for file in files]
     if len(tables) == 1:
         say_notes(tables[0])
@@ -61,3 +112,12 @@ def one_day(options: Any, date: datetime | None) -> Any:
             f"{last:%Y-%m-%d}."
         )
     return chosen
+
+
+def last_day(options: Any, fit: Any) -> Any:
+    """Keep the quotes of the fit's last day; None if they have none, but others."""
+    day = fit.history.last_date
+    if day is None or "quote_date" not in options or options["quote_date"].isna().all():
+        return options
+    chosen = options[options["quote_date"] == day.normalize()]
+    return chosen if len(chosen) else None

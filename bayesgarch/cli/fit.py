@@ -9,7 +9,15 @@ from typer import Argument, Option
 import bayesgarch as bg
 from bayesgarch._checks import check_choice, check_count
 from bayesgarch.cli import flags
-from bayesgarch.cli.chains import layout, read_chains, refuse_without_quotes
+from bayesgarch.cli.chains import (
+    files_in,
+    filtered,
+    layout,
+    quote_filters,
+    read_chains,
+    refuse_without_quotes,
+)
+from bayesgarch.cli.marks import marks_of
 from bayesgarch.cli.output import check_outputs, say, say_notes, show, unused, write
 from bayesgarch.errors import InputError
 
@@ -20,6 +28,7 @@ def fit(
         Path | None, Option("--out", "-o", help="Save the fit here; by default, fit.nc.")
     ] = None,
     report: flags.Report = None,
+    csv: Annotated[Path | None, Option(help="Write the marks of --quotes here.")] = None,
     model: Annotated[str, Option(help="Such as garch, gjr, egarch or component-garch.")] = "gjr",
     regimes: Annotated[int | None, Option(help="More than one gives Markov switching.")] = None,
     form: Annotated[str | None, Option(help="Of switching: path or haas.")] = None,
@@ -46,10 +55,8 @@ def fit(
     kind: Annotated[str, Option(help="log or simple returns.")] = "log",
     units: Annotated[str, Option(help="percent, decimal or auto.")] = "auto",
     zeros: Annotated[str, Option(help="keep, drop or auto: returns of exactly zero.")] = "auto",
-    quotes: Annotated[
-        list[Path] | None,
-        Option(help="Option quotes, for the joint posterior with risk premia; may be repeated."),
-    ] = None,
+    quotes: flags.Quotes = None,
+    filter: flags.Filter = None,
     quote_dates: Annotated[int, Option(help="Use this many of the latest dates of --quotes.")] = 52,
     rate: Annotated[
         float | None, Option(help="Annual and decimal, for --quotes or an in-mean model.")
@@ -58,9 +65,7 @@ def fit(
     dividend: flags.Dividend = None,
     spot: flags.Spot = None,
     calendar: flags.Calendar = "auto",
-    exercise: Annotated[
-        str, Option(help="Of --quotes: european, american, or auto to follow the file.")
-    ] = "auto",
+    exercise: flags.QuoteExercise = "auto",
     shocks: flags.Shocks = "auto",
     prior: Annotated[str, Option(help="default, flat or voormanns.")] = "default",
     sampler: Annotated[str, Option(help="auto or gibbs.")] = "auto",
@@ -77,15 +82,14 @@ def fit(
     encoding: flags.Encoding = None,
     sheet: flags.Sheet = None,
 ) -> None:
-    """Sample a model's posterior from a price history, and save it."""
+    """Sample a model's posterior from a price history, and save it. With quotes, mark them."""
     out = out or unused(Path("fit.nc"))
     covariates = flags.covariates(mean_regressors, variance_regressors, events)
-    check_outputs(
-        [out, report], [file, realized or file, *(quotes or ()), *flags.files_in(covariates)]
-    )
+    files, filters = files_in(quotes or ()), quote_filters(filter)
+    check_outputs([out, report, csv], [file, realized or file, *files, *flags.files_in(covariates)])
     of_options = layout(columns, expiry, ticker)
     if not quotes:
-        refuse_without_quotes(of_options)
+        refuse_without_quotes(of_options | flags.given(filter=filter or None, csv=csv))
     specification = flags.model_of(
         model,
         regimes,
@@ -103,7 +107,17 @@ def fit(
     if last is not None:
         series = series.iloc[-check_count("--last", last) - (not returns) :]
     of_options |= flags.given(dayfirst=dayfirst, decimal=decimal, encoding=encoding)
-    chain = read_chains(quotes, of_options) if quotes else None
+    market: dict[str, Any] = {
+        "rate": rate,
+        "dividend_yield": dividend_yield,
+        "dividends": flags.dividends(dividend),
+        "spot": spot,
+    }
+    chain = None
+    if quotes:
+        chain = filtered(
+            _latest(read_chains(files, of_options), quote_dates, series), filters, **market
+        )
     result = bg.fit(
         specification,
         **{"returns" if returns else "prices": series.rename(file.stem.strip("-") or None)},
@@ -112,11 +126,8 @@ def fit(
         kind=kind,
         units=units,
         zeros=zeros,
-        quotes=None if chain is None else _latest(chain, quote_dates, series),
-        rate=rate,
-        dividend_yield=dividend_yield,
-        dividends=flags.dividends(dividend),
-        spot=spot,
+        quotes=chain,
+        **market,
         calendar=calendar,
         exercise=exercise,
         shocks=shocks,
@@ -136,7 +147,10 @@ def fit(
     if result.states.has_components:
         show(bg.persistence(result).filter(like="half_life_", axis=0))
     say(f"Saved the fit as {out}")
-    write(result, None, report, None)
+    table = (
+        None if chain is None else marks_of(result, chain, exercise, calendar=calendar, **market)
+    )
+    write(result, table, report, None if table is None else csv, table=table)
 
 
 def _latest(table: Any, count: int, series: Any) -> Any:

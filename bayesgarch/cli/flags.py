@@ -43,6 +43,26 @@ Dividend = Annotated[
 Calendar = Annotated[str, Option(help="An exchange such as XNYS, weekdays, daily.")]
 Exercise = Annotated[str, Option(help="european, american or barone-adesi-whaley.")]
 Shocks = Annotated[str, Option(help="auto, model, or historical for FHS.")]
+Filter = Annotated[
+    list[str] | None,
+    Option(
+        metavar="NAME[=LEAST:MOST]",
+        help="Keep some quotes, as in days=7:365, moneyness=0.8:1.2 or two-sided; may be repeated.",
+    ),
+]
+Quotes = Annotated[
+    list[Path] | None, Option(help="A file or a folder of option quotes; may be repeated.")
+]
+QuoteExercise = Annotated[
+    str, Option(help="Of --quotes: european, american, or auto to follow the file.")
+]
+Predict = Annotated[
+    str, Option(help="For a fit with quotes: the market's mid, or the model's own price.")
+]
+Probability = Annotated[
+    list[float] | None,
+    Option(help="Of a loss beyond the VaR; may be repeated. By default 0.01 and 0.05."),
+]
 Paths = Annotated[int | None, Option(help="The number of simulated paths.")]
 DayFirst = Annotated[
     bool | None,

@@ -15,10 +15,7 @@ from bayesgarch.cli.output import check_outputs, say, say_notes, show, write
 def forecast(
     fit: Annotated[Path, Argument(help="A saved fit.")],
     horizon: Annotated[int, Option(help="The last trading day ahead.")] = 10,
-    probability: Annotated[
-        list[float] | None,
-        Option(help="Of a loss beyond the VaR; may be repeated. By default 0.01 and 0.05."),
-    ] = None,
+    probability: flags.Probability = None,
     level: Annotated[float, Option(help="The probability of the intervals.")] = 0.9,
     update: Annotated[
         Path | None, Option(help="Later closes, to filter before forecasting; - for stdin.")
@@ -29,6 +26,7 @@ def forecast(
     calendar: flags.Calendar = "auto",
     shocks: Annotated[str, Option(help="model, or historical for FHS.")] = "model",
     paths: flags.Paths = None,
+    report: flags.Report = None,
     csv: flags.Csv = None,
     plot: Annotated[Path | None, Option(help="Write a fan chart here: PNG, SVG or PDF.")] = None,
     cores: flags.Cores = None,
@@ -41,7 +39,7 @@ def forecast(
 ) -> None:
     """Forecast volatility, VaR and expected shortfall from a saved fit."""
     covariates = flags.covariates(mean_regressors, variance_regressors, events)
-    check_outputs([csv, plot], [fit, update or fit, *flags.files_in(covariates)])
+    check_outputs([report, csv, plot], [fit, update or fit, *flags.files_in(covariates)])
     if plot:
         check_choice("The ending of --plot", plot.suffix.lower(), (".png", ".svg", ".pdf"))
     source = bg.load(fit)
@@ -65,7 +63,7 @@ def forecast(
         **flags.given(probabilities=probability or None, paths=paths),
     )
     _print(table)
-    write(None, table, None, csv)
+    write(source, table, report, csv, forecast=table)
     if plot:
         figure = bg.plots.fan_chart(source, horizon, shocks=shocks, calendar=calendar, seed=seed)
         with replacing(plot) as draft:

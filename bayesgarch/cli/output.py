@@ -34,13 +34,13 @@ def complain(kind: str, text: str) -> None:
     print(f"{kind}: {_CONTROL.sub('?', with_flags(text))}", file=sys.stderr)
 
 
-def show(table: Any, *, index: bool = True) -> None:
+def show(table: Any, *, index: bool = True, title: str = "") -> None:
     """Print a DataFrame, shortened if it is long."""
     formats = {name: spec.format for name, spec in _FORMATS.items()}
     text = table.to_string(
         index=index, index_names=False, max_rows=40, float_format=_number, formatters=formats
     )
-    say(f"\n{text if len(table) else 'There are no rows to show.'}\n")
+    say(f"{title}\n{text if len(table) else 'There are no rows to show.'}\n")
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path]) -> None:
@@ -74,4 +74,4 @@ def write(source: Any, rows: Any, report: Path | None, csv: Path | None, **parts
 
 
 def _number(value: float) -> str:
-    return f"{value:.2f}" if 100 <= abs(value) < 1e6 else f"{value:.4g}"
+    return f"{value:.2f}" if 100 <= abs(value) < 1e12 else f"{value:.4g}"

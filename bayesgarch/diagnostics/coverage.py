@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import xlogy
 
-from bayesgarch._checks import check_choice, check_number
+from bayesgarch._checks import check_choice, check_tail_probability
 from bayesgarch.data.screening import place
 from bayesgarch.data.series import as_series
 from bayesgarch.diagnostics.hypotheses import HypothesisTest, chi_square_test
@@ -103,17 +103,6 @@ def christoffersen(
         raise InputError("Conditional coverage needs the VaR's probability=, such as 0.01.")
     ratio += _coverage_ratio(days, check_tail_probability("probability", probability))
     return chi_square_test("exceedances are independent and their rate is right", ratio, 2)
-
-
-def check_tail_probability(name: str, probability: object) -> float:
-    """Return the probability that a VaR is exceeded."""
-    value = check_number(name, probability)
-    if not 0 < value <= 0.5:
-        raise InputError(
-            f"{name} must be the chance of a worse loss, above 0 and at most 0.5, not {value:g}. "
-            "For a 99% VaR, pass 0.01."
-        )
-    return value
 
 
 def _coverage_ratio(hits: Ints, probability: float) -> float:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesgarch.data.history import History
 from bayesgarch.errors import InputError, noting_warnings
-from bayesgarch.fitting.joint_quotes import warn_of_unbelieved
+from bayesgarch.fitting.joint_quotes import fingerprint, warn_of_unbelieved
 from bayesgarch.fitting.joint_target import JointTarget
 from bayesgarch.fitting.sampling import attach_warnings, checked_target, fit_of
 from bayesgarch.models.base import Model
@@ -48,7 +48,7 @@ def sample_joint(
 ) -> Fit:
     """Temper the returns' posterior towards the quotes, and run the chains from there."""
     _check(model, options)
-    own, priors = _split(model, prior)
+    own, priors = split_prior(model, prior)
     total = options.chains * (options.tune + options.draws)
     bar = progress_bar(total, options.progress, "Warming up", "draws")
     with noting_warnings() as raised, bar:
@@ -65,7 +65,10 @@ def sample_joint(
     extras = dict(zip(priors, values.copy(), strict=True))
     result = revised(
         result,
-        history=dataclasses.replace(history, notes=(*history.notes, *quotes.attrs["notes"])),
+        history=dataclasses.replace(
+            history, notes=tuple(dict.fromkeys((*history.notes, *quotes.attrs.get("notes", ()))))
+        ),
+        origin=dataclasses.replace(result.origin, quotes=fingerprint(quotes)),
         prior=prior | priors,
         draws=result.draws | extras,
         risk_neutral=RiskNeutral.of_draws(extras, pool),
@@ -86,7 +89,7 @@ def _check(model: Model, options: SamplerOptions) -> None:
         raise InputError("With quotes, the sampler must be 'auto'.")
 
 
-def _split(model: Model, prior: Prior) -> tuple[Prior, dict[str, Density]]:
+def split_prior(model: Model, prior: Prior) -> tuple[Prior, dict[str, Density]]:
     """Separate the model's prior from that of the premia and the errors."""
     priors = {**premium_priors(model), **ERROR_PRIORS}
     for name in priors.keys() & prior.densities.keys():

@@ -1,6 +1,7 @@
 """From a user's raw quotes to the table that a joint fit keeps, `Fit.quotes`."""
 
 import dataclasses
+import zlib
 from typing import Any
 
 import numpy as np
@@ -84,6 +85,12 @@ def with_quotes(fit: Fit, quotes: Any, market: Market, exercise: str) -> Fit:
     table.attrs = new.attrs
     notes = tuple(dict.fromkeys((*fit.history.notes, *new.attrs["notes"])))
     return revised(fit, quotes=table, history=dataclasses.replace(fit.history, notes=notes))
+
+
+def fingerprint(quotes: pd.DataFrame) -> tuple[int, int]:
+    """Return what `Origin.quotes` records of a table."""
+    values = quotes[["day", "steps", "strike", "forward", "market_vol"]].to_numpy("<f8")
+    return len(quotes), zlib.crc32(values.tobytes())
 
 
 def warn_of_unbelieved(fit: Fit) -> None:

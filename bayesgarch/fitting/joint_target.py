@@ -15,7 +15,7 @@ from scipy import special
 from bayesgarch.errors import InputError
 from bayesgarch.numerics.arrays import Floats, Ints
 from bayesgarch.numerics.parallel import in_parallel
-from bayesgarch.pricing.quote_model.likelihood import QuoteModel, premium_priors
+from bayesgarch.pricing.quote_model.likelihood import ModelValues, QuoteModel, premium_priors
 from bayesgarch.priors.densities import Density
 from bayesgarch.samplers.target import Evaluation, Target
 
@@ -67,12 +67,16 @@ class JointTarget(Target):
 
     def __init__(self, returns: Target, quoted: QuoteModel, priors: Mapping[str, Density]) -> None:
         vars(self).update(vars(returns))
-        self.returns, self.priors, self._quoted = returns, priors, quoted
+        self._returns, self.priors, self.quoted = returns, priors, quoted
         self._own, self._premia = returns.space.dimension, len(premium_priors(returns.model))
         self._below, self._above = np.transpose(
             [[d._cdf(np.array(end)) for end in d._support()] for d in priors.values()]
         )
         self.surrogate: Surrogate | None = None
+
+    @property
+    def returns(self) -> Target:
+        return self._returns
 
     @property
     def blocks(self) -> list[Ints]:
@@ -95,7 +99,7 @@ class JointTarget(Target):
         log_prior[~ordered | (np.abs(scores).max(axis=1) > _MOST_SCORE)] = -math.inf
         extras = self._values(np.clip(scores, -_MOST_SCORE, _MOST_SCORE))
         projected = self.surrogate(x[:, : self._own + self._premia])
-        of_quotes = self._quoted.error_model.log_likelihood(projected, extras[:, self._premia :])
+        of_quotes = self.quoted.error_model.log_likelihood(projected, extras[:, self._premia :])
         return Evaluation(np.hstack([theta, extras]), log_prior, of_quotes)
 
     def correction(
@@ -105,8 +109,7 @@ class JointTarget(Target):
         ratio, paths = self.returns.correction(
             own, self.returns.evaluate(own).log_likelihood, rng, bins
         )
-        parameters = self._values(x[:, self._own :])[:, self._premia :]
-        true = self._quoted.error_model.log_likelihood(self._projected(x), parameters)
+        true = self.quoted.error_model.log_likelihood(self._projected(x), self.errors_at(x))
         return ratio + true - approximate, paths
 
     def reported(self, theta: Floats) -> tuple[Floats, Ints]:
@@ -118,14 +121,19 @@ class JointTarget(Target):
     ) -> None:
         """Fit the surrogate to some of a population, with at most that degree."""
         priced = self._own + self._premia
-        degree = degree if math.comb(priced + degree, degree) <= _MOST_TERMS else 2
         distinct = x[np.unique(x[:, :priced], axis=0, return_index=True)[1]]
-        chosen = rng.permutation(distinct)[: _POINTS_PER_TERM * math.comb(priced + degree, degree)]
+        terms = math.comb(priced + self._affordable(degree), priced)
+        chosen = rng.permutation(distinct)[: _POINTS_PER_TERM * terms]
         parts = np.array_split(chosen, -(-len(chosen) // 16))
-        projected = np.concatenate(in_parallel(self._projected, parts, cores))
-        sound = np.isfinite(projected).all(axis=1)
+        self.regress(chosen, np.concatenate(in_parallel(self._projected, parts, cores)), degree)
+
+    def regress(self, x: Floats, projected: Floats, degree: int) -> None:
+        """Fit the surrogate to points whose projected errors are known."""
+        priced, sound = self._own + self._premia, np.isfinite(projected).all(axis=1)
         if sound.sum() > 2 * priced:
-            self.surrogate = Surrogate(chosen[sound, :priced], projected[sound], degree)
+            self.surrogate = Surrogate(
+                x[sound, :priced], projected[sound], self._affordable(degree)
+            )
         elif self.surrogate is None:
             raise InputError(
                 "The risk-neutral variance explodes before these quotes expire, for nearly every "
@@ -137,11 +145,27 @@ class JointTarget(Target):
         if self.surrogate is None or not self.surrogate.covers(x[:, : self._own + self._premia]):
             self.fit_surrogate(x, rng, cores, 2)
 
+    def scores_of(self, draws: Mapping[str, Floats]) -> Floats:
+        """Return the coordinates of psi, from a fit's draws."""
+        shares = np.column_stack([d._cdf(draws[name].ravel()) for name, d in self.priors.items()])
+        scores = special.ndtri((shares - self._below) / (self._above - self._below))
+        return np.clip(scores, -_MOST_SCORE, _MOST_SCORE)
+
+    def errors_at(self, x: Floats) -> Floats:
+        """Return the parameters of the errors."""
+        return self._values(x[:, self._own :])[:, self._premia :]
+
+    def model_values(self, x: Floats, quoted: QuoteModel) -> ModelValues:
+        """Return the model's side of some quotes."""
+        theta = self.space.evaluate(x[:, : self._own].copy())[0]
+        return quoted.values(theta, self._values(x[:, self._own :])[:, : self._premia], self.data)
+
+    def _affordable(self, degree: int) -> int:
+        return degree if math.comb(self._own + self._premia + degree, degree) <= _MOST_TERMS else 2
+
     def _values(self, scores: Floats) -> Floats:
         shares = self._below + (self._above - self._below) * special.ndtr(scores)
         return np.array([d._quantile(shares[:, i]) for i, d in enumerate(self.priors.values())]).T
 
     def _projected(self, x: Floats) -> Floats:
-        theta = self.space.evaluate(x[:, : self._own].copy())[0]
-        premia = self._values(x[:, self._own :])[:, : self._premia]
-        return self._quoted.projected(self._quoted.values(theta, premia, self.data))
+        return self.quoted.projected(self.model_values(x, self.quoted))

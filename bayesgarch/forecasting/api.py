@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesgarch._checks import check_count, check_level
+from bayesgarch._checks import check_count, check_level, check_tail_probabilities
 from bayesgarch.data.clock import Clock
-from bayesgarch.diagnostics.coverage import check_tail_probability
-from bayesgarch.errors import ForecastWarning, InputError, warn
+from bayesgarch.errors import ForecastWarning, warn
 from bayesgarch.forecasting.dates import schedule
 from bayesgarch.forecasting.risk import LOSS_CAP, VARIANCE_CAP, Risk
 from bayesgarch.models.covariates import Covariates
@@ -20,7 +19,7 @@ from bayesgarch.simulation.estimate import MOST_PATHS, MOST_RARE_VARIANCE, few_p
 from bayesgarch.simulation.predictive import Predictive
 
 LONGEST_HORIZON = 2520
-_LEAST_TAIL, _MOST_DRAWS = 10, 2048
+_MOST_DRAWS = 2048
 _CAPPED = (
     f"This model's expected variance and shortfall are infinite beyond one day, so variances "
     f"count up to {VARIANCE_CAP} times their median, and losses up to {LOSS_CAP} volatilities."
@@ -97,7 +96,7 @@ def forecast(
     fit = with_covariates(check_fit(fit), Covariates(mean_regressors, variance_regressors, events))
     horizon = check_count("horizon", horizon, most=LONGEST_HORIZON)
     paths = check_count("paths", paths, most=MOST_PATHS)
-    tails = checked_probabilities(probabilities, paths)
+    tails = check_tail_probabilities(probabilities, paths)
     level = None if level is None else check_level(level)
     seed, cores = resolve_seed(seed), resolve_cores(cores)
     clock = fit.history.clock.on(calendar)
@@ -151,18 +150,3 @@ def days_ahead(fit: Fit, shocks: str, clock: Clock, days: int) -> Predictive:
     """Return the law of the next days under the physical measure."""
     predictive = Predictive.after(fit, measure="P", shocks=shocks, most_draws=_MOST_DRAWS)
     return predictive.with_inputs(clock, days)
-
-
-def checked_probabilities(probabilities: Any, paths: int) -> list[float]:
-    """Return distinct tail probabilities that so many paths can resolve."""
-    several = np.iterable(probabilities) and not isinstance(probabilities, str)
-    given = probabilities if several else [probabilities]
-    tails = list(dict.fromkeys(check_tail_probability("Each probability", p) for p in given))
-    if not tails:
-        raise InputError("probabilities is empty. Give at least one, such as 0.01.")
-    if min(tails) * paths < _LEAST_TAIL:
-        raise InputError(
-            f"Too few of {paths:,} paths would reach a tail of probability {min(tails):g}. Use at "
-            f"least {_LEAST_TAIL / min(tails):,.0f} paths."
-        )
-    return tails

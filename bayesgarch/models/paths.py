@@ -7,9 +7,16 @@ import numpy as np
 
 from bayesgarch.models.base import Model
 from bayesgarch.models.parts import REGIME, Day, Observations, ReturnConstants
-from bayesgarch.models.shocks import LOOKED_UP, RUINOUS_VOLATILITY, ShockTable, look_up, shock_table
+from bayesgarch.models.shocks import (
+    LOOKED_UP,
+    NO_TABLE,
+    RUINOUS_VOLATILITY,
+    ShockTable,
+    look_up,
+    shock_table,
+)
 from bayesgarch.numerics.arrays import Floats, Ints
-from bayesgarch.numerics.blocks import gather, load, scratch, store
+from bayesgarch.numerics.blocks import gather, load, scatter, scratch, store
 from bayesgarch.numerics.jit import kernel
 from bayesgarch.numerics.lanes import LANES, filled, maximum, minimum, padded, sqrt, where
 from bayesgarch.numerics.random import normals
@@ -50,6 +57,8 @@ class Paths(NamedTuple):
     regime: Floats
     #: The log of the realized variance; None unless the model has one.
     measure: Floats | None = None
+    #: Each path's state after the last recorded day, shaped (path, state), if it was asked for.
+    states: Floats | None = None
 
 
 class _Course(NamedTuple):
@@ -63,6 +72,10 @@ class _Course(NamedTuple):
     inputs: Floats
     #: The cumulated return at `RUIN_PRICE`.
     ruin: float
+    #: One if the recorded variance is a running sum, and zero if it is the day's own.
+    accrual: float
+    #: Takes the last states, unless it is empty.
+    ends: Floats
 
 
 def draw_noise(
@@ -89,6 +102,9 @@ def simulate(
     carry: Floats | None = None,
     ratios: Floats | None = None,
     inputs: Floats | None = None,
+    accrued: bool = False,
+    keep_states: bool = False,
+    raw_shocks: bool = False,
 ) -> Paths:
     """Walk one path from each row of `theta` and `states`. Noise is reused if there is too little.
 
@@ -108,6 +124,10 @@ def simulate(
         variance risk; the recursion is still that of the physical variance.
     inputs
         What the variance equation reads, shaped (day, input).
+    accrued, keep_states
+        Whether to report the variance summed through each day, and the last states.
+    raw_shocks
+        Whether the Gaussian noise is the standardised shock itself, whatever the model's law.
     """
     days = noise.gaussian.shape[1]
     recorded = np.arange(1, days + 1) if recorded is None else recorded.astype(np.int64)
@@ -117,9 +137,8 @@ def simulate(
     record = np.empty(
         (4 + model.equation.observes_measure, recorded.size, padded(len(theta))), theta.dtype
     )
-    table = shock_table(
-        model, theta, noise.pool, cumulants=carry is not None and return_constants.is_log
-    )
+    cumulants = carry is not None and return_constants.is_log
+    table = NO_TABLE if raw_shocks else shock_table(model, theta, noise.pool, cumulants=cumulants)
     theta, states = np.ascontiguousarray(theta), np.ascontiguousarray(states)
     column = (
         np.empty((0, 1), theta.dtype) if ratios is None else np.ascontiguousarray(ratios[:, None])
@@ -129,9 +148,12 @@ def simulate(
     assert inputs.shape[1] == len(model.equation.input_names)
     assert len(inputs) >= recorded[-1]
     ruin = math.log(RUIN_PRICE) if return_constants.is_log else RUIN_PRICE - 1
-    course = _Course(drift, recorded, column, inputs, ruin / return_constants.unit)
+    ends = np.empty((len(theta) * keep_states, model.state_size), theta.dtype)
+    course = _Course(
+        drift, recorded, column, inputs, ruin / return_constants.unit, float(accrued), ends
+    )
     _walk(model, theta, states, return_constants, noise, table, course, record)
-    return Paths(*record[:, :, : len(theta)])
+    return Paths(*record[:, :, : len(theta)])._replace(states=ends if keep_states else None)
 
 
 def growth(cumulated: Floats, return_constants: ReturnConstants) -> Floats:
@@ -221,7 +243,7 @@ def _walk(
         if ratios.size:
             gather(ratios, first, ratio)
         regime = state[REGIME]
-        cumulated = second = filled(regime, 0.0)
+        cumulated = second = accrued = filled(regime, 0.0)
         alive = filled(regime, 1.0)
         origin, mark = (first // LANES) % groups * days * LANES, 0
         for day in range(recorded[-1]):
@@ -257,15 +279,19 @@ def _walk(
             measure = model.equation.measure_in(block, variance, shock, second)
             model.absorb(block, state, Day(value, shock, variance, regime, measure, inputs), today)
             cumulated += value + compounding * cumulated * value
+            accrued = course.accrual * accrued + spread
             if day + 1 == recorded[mark]:
                 cell = mark * record.shape[2] + first
                 store(record, cell, cumulated)
                 store(record, cell + field, value)
-                store(record, cell + 2 * field, spread)
+                store(record, cell + 2 * field, accrued)
                 store(record, cell + 3 * field, regime)
                 if model.equation.observes_measure:
                     store(record, cell + 4 * field, measure)
                 mark += 1
+        if course.ends.size:
+            state[REGIME] = regime
+            scatter(course.ends, first, state)
 
 
 def simulate_replicas(

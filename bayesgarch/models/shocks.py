@@ -48,7 +48,7 @@ class ShockTable(NamedTuple):
     laws: Ints
 
 
-_NO_TABLE = ShockTable(
+NO_TABLE = ShockTable(
     np.empty(0),
     np.empty(0, np.int64),
     np.empty((0, 0, 0)),
@@ -66,10 +66,10 @@ def shock_table(model: Any, theta: Floats, pool: Floats, *, cumulants: bool) -> 
     if pool.size:
         table = _pool_table(pool.tobytes(), pool.shape[1])
         laws = np.zeros((len(theta), 1), np.int64)
-        return table._replace(laws=laws, ratios=table.ratios if cumulants else _NO_TABLE.ratios)
+        return table._replace(laws=laws, ratios=table.ratios if cumulants else NO_TABLE.ratios)
     equation = model.equation
     if not equation.innovation.size:
-        return _NO_TABLE
+        return NO_TABLE
     shapes = np.stack([equation.shape_in(theta.T, k).T for k in range(model.regimes)], axis=1)
     distinct, laws = np.unique(shapes.reshape(-1, shapes.shape[2]), axis=0, return_inverse=True)
     keys = [(equation.dist, cumulants, *shape) for shape in distinct.tolist()]
@@ -126,7 +126,7 @@ def _pool_table(content: bytes, columns: int) -> ShockTable:
         lines=np.column_stack([pool[:, 0], np.zeros(size)])[None],
         companions=pool[:, 1:].flatten(),
         ratios=_ratios(pool[:, 0], np.full(size, 1 / size))[None],
-        laws=_NO_TABLE.laws,
+        laws=NO_TABLE.laws,
     )
 
 

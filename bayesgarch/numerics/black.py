@@ -119,6 +119,14 @@ def _price_over_vega(h: Real, t: Real) -> Real:
     return where(t < 1e-5, narrow, (0.5 * _ROOT_TWO_PI) * (first - second))
 
 
+@inline
+def time_value_at(log_strike: Real, deviation: Real) -> Real:
+    """Return `time_value` inside a kernel, at ln(K / F)."""
+    h, t = absolute(log_strike) / deviation, 0.5 * deviation
+    height = exp(maximum(0.5 * (log_strike - h * h - t * t), -700.0))
+    return (1.0 / _ROOT_TWO_PI) * height * _price_over_vega(h, t)
+
+
 @kernel
 def _invert(strikes: Floats, values: Floats, out: Floats) -> None:
     """Halley's method on the log of the price, which is concave, from a start below the root."""

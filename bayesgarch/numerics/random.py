@@ -31,6 +31,7 @@ class Stream(enum.IntEnum):
     MODE_SEARCH = 2
     MODE_POPULATIONS = 3
     REFINING = 4
+    LEARNING = 5
     REGIME_PATHS = 10
     REGIME_FILTER = 11
     REGIME_UPDATE = 12
@@ -50,6 +51,8 @@ class Stream(enum.IntEnum):
     EXERCISE_TRAINING = 42
     EXERCISE_BATCHES = 43
     MODEL_AVERAGE = 44
+    SURFACE_RESPONSE = 45
+    BOOK_SCENARIOS = 46
     RISK_BATCHES = 50
     RISK_SPREAD = 51
     RISK_PILOT = 52

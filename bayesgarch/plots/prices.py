@@ -2,21 +2,27 @@
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from bayesgarch.data.options.chain import OptionChain
+from bayesgarch.data.options.quotes import numbers
 from bayesgarch.errors import InputError
-from bayesgarch.plots.style import BLUE, GREY, ORANGE, label, legend, panels
-from bayesgarch.pricing.summary import by_expiry, check_table, resolved, step_of
+from bayesgarch.numerics import black
+from bayesgarch.numerics.arrays import Floats
+from bayesgarch.plots.style import BLUE, GREY, ORANGE, label, legend, panels, strip_below
+from bayesgarch.pricing.summary import by_expiry, check_table, resolved, step_of, telling_strikes
 
 _MOST_EXPIRIES = 9
 
 
 def smiles(table: pd.DataFrame) -> Figure:
-    """Plot implied volatility against strike, with its credible band and any market quotes.
+    """Plot implied volatility against strike, with its band and any market quotes.
 
-    There is a panel for each of up to nine expiries, spread over the chain. Strikes so far out
-    that simulation error hides the time value are left out.
+    There is a panel for each of up to nine expiries, spread over the chain. Bars run from bid to
+    ask, and below them is the price less the mid, in spreads. Strikes far from the money are left
+    out, as are those whose time value simulation error hides.
 
     Examples
     --------
@@ -27,29 +33,71 @@ def smiles(table: pd.DataFrame) -> Figure:
     expiries = _some_expiries(resolved(check_table(table)))
     if not expiries:
         raise InputError("No option in the table has an implied volatility to plot.")
-    columns = min(3, len(expiries))
-    figure, axes = panels(-(-len(expiries) // columns), columns, height=2.8, count=len(expiries))
+    has_spreads = "market_vol" in table and (numbers(table, "ask") > numbers(table, "bid")).any()
+    columns, height = min(3, len(expiries)), 3.5 if has_spreads else 2.8
+    figure, axes = panels(-(-len(expiries) // columns), columns, height=height, count=len(expiries))
     for position, (ax, (name, rows)) in enumerate(zip(axes, expiries, strict=True)):
-        model = rows.drop_duplicates("strike")
-        strikes, few = model["strike"], len(model) < 4
-        low, high = model["implied_vol_lower"], model["implied_vol_upper"]
-        if (high > low).any():
-            draw = ax.vlines if few else ax.fill_between
-            draw(strikes, low, high, color=BLUE, alpha=0.2, lw=6 * few, label="Credible band")
-        ax.plot(strikes, model["implied_vol"], "o-" if few else "-", color=BLUE, label="Model")
-        if "market_vol" in rows:
-            quoted = _telling_quotes(rows)
-            size = 2.8 if len(quoted) < 60 else 1.4
-            ax.plot(
-                quoted["strike"], quoted["market_vol"], "o", color=ORANGE, ms=size, label="Market"
-            )
-        if strikes.min() <= (forward := rows["forward"].iloc[0]) <= strikes.max():
-            ax.axvline(forward, color=GREY, linewidth=0.7, linestyle=":", label="Forward")
-        ax.yaxis.set_major_formatter(PercentFormatter(1))
-        ax.xaxis.set_major_locator(MaxNLocator(5))
-        label(ax, name, x="Strike", y="" if position % columns else "Implied volatility")
+        is_first = position % columns == 0
+        _draw_smile(ax, rows)
+        label(ax, name, x="" if has_spreads else "Strike", y="Implied volatility" * is_first)
+        if has_spreads:
+            strip = strip_below(ax)
+            _draw_misses(strip, _telling_quotes(rows))
+            label(strip, x="Strike", y="In spreads" * is_first)
     legend(axes[0])
     return figure
+
+
+def _draw_smile(ax: Axes, rows: pd.DataFrame) -> None:
+    model = rows.sort_values(["strike", "price"]).drop_duplicates("strike")
+    strikes, few = model["strike"], len(model) < 4
+    low, high = model["implied_vol_lower"], model["implied_vol_upper"]
+    if (high > low).any():
+        draw = ax.vlines if few else ax.fill_between
+        draw(strikes, low, high, color=BLUE, alpha=0.2, lw=6 * few, label="Interval")
+    ax.plot(strikes, model["implied_vol"], "o-" if few else "-", color=BLUE, lw=1, label="Model")
+    if "market_vol" in rows:
+        quoted = _telling_quotes(rows)
+        size, (bid, ask) = 1.4 if len(quoted) < 60 else 0.8, _bid_and_ask(quoted)
+        has_bar, marks = ask > bid, {"color": ORANGE, "zorder": 3}
+        if has_bar.any():
+            at = quoted["strike"][has_bar]
+            ax.vlines(at, bid[has_bar], ask[has_bar], lw=size, label="Bid to ask", **marks)
+            ax.plot(
+                [*at, *at], [*bid[has_bar], *ask[has_bar]], "_", ms=2.5 * size, mew=0.6, **marks
+            )
+        if len(mids := quoted[~has_bar & ~(numbers(quoted, "bid") == 0)]):
+            ax.plot(mids["strike"], mids["market_vol"], "o", ms=2 * size, label="Market", **marks)
+    if strikes.min() <= (forward := rows["forward"].iloc[0]) <= strikes.max():
+        ax.axvline(forward, color=GREY, linewidth=0.7, linestyle=":", label="Forward")
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.xaxis.set_major_locator(MaxNLocator(5))
+
+
+def _draw_misses(ax: Axes, quoted: pd.DataFrame) -> None:
+    spread = numbers(quoted, "ask") - numbers(quoted, "bid")
+    misses = quoted["error"].to_numpy() / np.where(spread > 0, spread, np.nan)
+    ax.axhspan(-0.5, 0.5, color=ORANGE, alpha=0.15, linewidth=0)
+    ax.plot(quoted["strike"], misses, "o", color=BLUE, ms=2.4 if len(quoted) < 60 else 1.4)
+    reach = 1.15 * np.nanmax(np.append(np.abs(misses), 1))
+    ax.set_ylim(-reach, reach)
+
+
+def _bid_and_ask(quoted: pd.DataFrame) -> Floats:
+    """Return their volatilities, by moving the mid's time value; NaN where a side has none."""
+    strike, root = (
+        (quoted["strike"] / quoted["forward"]).to_numpy(),
+        np.sqrt(numbers(quoted, "years")),
+    )
+    value, mid = (
+        black.time_value(strike, numbers(quoted, "market_vol") * root),
+        numbers(quoted, "mid"),
+    )
+    is_call = OptionChain(quoted).is_call
+    scale = mid / (value + np.maximum(np.where(is_call, 1 - strike, strike - 1), 0))
+    sides = np.array([numbers(quoted, "bid"), numbers(quoted, "ask")])
+    values = np.where(sides > 0, value + (sides - mid) / scale, np.nan)
+    return black.implied_deviation(strike, values) / root
 
 
 def pricing_errors(table: pd.DataFrame) -> Figure:
@@ -64,7 +112,8 @@ def pricing_errors(table: pd.DataFrame) -> Figure:
     if "error" not in check_table(table):
         raise InputError("The table has no quotes: the options need bid and ask, or mid.")
     figure, axes = panels(1, 2, height=3.2)
-    near = resolved(table)
+    parts = [_telling_quotes(telling_strikes(rows)) for _, rows in by_expiry(resolved(table))]
+    near = pd.concat(parts) if parts else table.iloc[:0]
     moneyness, gap = near["strike"] / near["forward"], near["implied_vol"] - near["market_vol"]
     for ax, errors, title in zip(
         axes, (near["error"], gap), ("Price", "Implied volatility"), strict=True
@@ -85,6 +134,8 @@ def _telling_quotes(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _some_expiries(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
-    groups = [(name, rows.sort_values("strike")) for name, rows in by_expiry(table)]
+    groups = [
+        (name, telling_strikes(rows).sort_values("strike")) for name, rows in by_expiry(table)
+    ]
     kept = np.linspace(0, len(groups) - 1, min(len(groups), _MOST_EXPIRIES))
     return [groups[round(i)] for i in kept]

@@ -57,14 +57,26 @@ def panels(
     axes: list[Axes] = []
     for position in range(rows * columns if count is None else count):
         ax = figure.add_subplot(grid[position], sharex=axes[0] if sharex and axes else None)
-        ax.spines[["top", "right"]].set_visible(False)
-        ax.spines[["left", "bottom"]].set_color("#b8bec8")
-        ax.tick_params(labelsize=8, color="#b8bec8", labelcolor="#374151")
         ax.tick_params(labelbottom=not sharex or position >= (rows - 1) * columns)
-        ax.grid(color="#e9ecf1", linewidth=0.7)
-        ax.set_axisbelow(True)
-        axes.append(ax)
+        axes.append(_plain(ax))
     return figure, axes
+
+
+def strip_below(ax: Axes, share: float = 0.26) -> Axes:
+    """Give the lowest part of an axes to another, on the same horizontal scale."""
+    left, bottom, width, height = ax.get_position().bounds
+    ax.set_position((left, bottom + (share + 0.04) * height, width, (0.96 - share) * height))
+    ax.tick_params(labelbottom=False)
+    return _plain(ax.figure.add_axes((left, bottom, width, share * height), sharex=ax))
+
+
+def _plain(ax: Axes) -> Axes:
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.spines[["left", "bottom"]].set_color("#b8bec8")
+    ax.tick_params(labelsize=8, color="#b8bec8", labelcolor="#374151")
+    ax.grid(color="#e9ecf1", linewidth=0.7)
+    ax.set_axisbelow(True)
+    return ax
 
 
 def label(ax: Axes, title: str = "", *, x: str = "", y: str = "") -> None:

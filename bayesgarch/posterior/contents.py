@@ -36,6 +36,7 @@ class Contents:
     estimate: Estimate | None = None
     calibration: Calibration | None = None
     quotes: pd.DataFrame | None = None
+    scores: pd.DataFrame | None = None
     #: The ArviZ groups that were asked for.
     _requested: dict[str, "xr.Dataset"] = field(default_factory=dict)
 

@@ -57,6 +57,10 @@ class Fit(Contents):
     quotes
         For a joint posterior, the quotes that were used, with their `forward` and `market_vol`, and
         in `day` the position of their date among the returns.
+    scores
+        For each day that ``update(learn=True)`` took in: its `return`; its `log_score`, which is
+        ln p(r_t | all before it) with the parameters integrated out; and its `surprise`, by which
+        that falls short of the mean of the 20 days before.
     sample, states
         The draws as rows of numbers; and what they imply for each day and for the next.
 
@@ -271,10 +275,12 @@ class Fit(Contents):
         spot: Any = None,
         calendar: str = "auto",
         exercise: str = "auto",
+        learn: bool = False,
+        cores: int | None = None,
     ) -> "Fit":
-        """Filter new days through the same draws, and return a new `Fit`.
+        """Take in new days, and return a new `Fit`. Days that it has already change nothing.
 
-        The parameters are not estimated again: each draw's variance, and regime, move on to the
+        By default the draws stay as they are, and each one's variance, and regime, move on to the
         last new day. New returns must be of the fit's kind and units. Dated input may overlap the
         fit, so the whole updated series can be passed. `RealizedGARCH` also needs `realized`. An
         equation that reads `inputs` needs them for the new days, unless the fit has them already;
@@ -286,6 +292,10 @@ class Fit(Contents):
 
         A joint fit also takes `quotes`, with the market's terms as in `fit`. They replace any that
         it has for the same dates, and `price` then gives marks that respect them.
+
+        With `learn`, the draws of a sampled fit become those of the posterior given all its days and
+        quotes, by sequential Monte Carlo on `cores` threads. Each day is scored in `scores`, and one
+        that surprises the model raises a `DataWarning`.
 
         The new days take any form that `fit` takes, and are screened together with the days before
         them. What looks wrong, be it in a single row, is added to the new fit's `warnings`.
@@ -308,7 +318,8 @@ class Fit(Contents):
         if quotes is None:
             check_no_market(**terms, calendar=calendar, exercise=exercise)
         with noting_warnings() as noted:
-            if not (has_inputs or quotes is not None) or returns is not None or prices is not None:
+            has_other_job = has_inputs or quotes is not None or learn
+            if not has_other_job or returns is not None or prices is not None:
                 history = history.extended(returns, prices)
             if realized is not None or has_inputs:
                 check_return_model(self)
@@ -320,12 +331,17 @@ class Fit(Contents):
         if self.models_returns:
             trace = Trace(trace.stats, regimes.extended_paths(self.states, history))
         carried = revised(self, history=history, warnings=warnings, trace=trace)
-        if quotes is None:
-            return carried
-        # Reading quotes takes the pricers, which are built on fits.
-        from bayesgarch.fitting.joint_quotes import updated_with_quotes
+        # Reading quotes and moving draws take the pricers and samplers, which are built on fits.
+        if quotes is not None:
+            from bayesgarch.fitting.joint_quotes import updated_with_quotes
 
-        return updated_with_quotes(carried, quotes, Market(**terms, calendar=calendar), exercise)
+            market = Market(**terms, calendar=calendar)
+            carried = updated_with_quotes(carried, quotes, market, exercise)
+        if not learn:
+            return carried
+        from bayesgarch.fitting.learning.days import learnt
+
+        return learnt(carried, cores)
 
     def save(self, path: PathLike) -> None:
         """Write the fit as netCDF, which `load` and ``az.from_netcdf`` open.

@@ -27,6 +27,8 @@ class Origin(Record):
     tune: int = 0
     #: The names of the sampler's Metropolis steps.
     blocks: tuple[str, ...] = ()
+    #: How many rows of `Fit.quotes` the parameters were estimated from, and their checksum.
+    quotes: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

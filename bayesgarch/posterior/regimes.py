@@ -1,5 +1,7 @@
 """The regimes of a fit: their summaries, and their paths through new days."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -8,16 +10,16 @@ from bayesgarch.errors import InputError
 from bayesgarch.models.base import Model
 from bayesgarch.models.filters.particles import particle_filter
 from bayesgarch.models.filters.recursion import last_states
-from bayesgarch.models.parts import REGIME, VARIANCES, observations
+from bayesgarch.models.parts import REGIME, VARIANCES, RegimeRun, observations
 from bayesgarch.models.regimes.chain import stationary_law
 from bayesgarch.numerics.arrays import Floats, Ints, evenly_spaced
 from bayesgarch.numerics.random import Stream, stream
 from bayesgarch.posterior.packing import pack, unpack
 from bayesgarch.posterior.states import States
 
-_ROWS_AT_ONCE = 512
-# New returns also bear on the regimes of the last old days, so those are drawn again.
-_REVISED_DAYS = 60
+ROWS_AT_ONCE = 512
+#: New returns also bear on the regimes of the last old days, so those are drawn again.
+REVISED_DAYS = 60
 _SMOOTHING_PATHS, _FILTERING_DRAWS = 4096, 200
 # Particles per regime: few where many draws are averaged, and many for a fit at one point.
 _FEW_BINS, _MANY_BINS = 32, 1024
@@ -57,9 +59,9 @@ def extended_paths(states: States, history: History) -> Ints | None:
         return states.packed_paths
     rng = stream(states.seed, Stream.REGIME_UPDATE, len(history))
     packed = states.packed_paths.reshape(len(states.theta), -1)
-    kept, pieces = max(1, len(states.days) - _REVISED_DAYS), []
-    for first in range(0, len(packed), _ROWS_AT_ONCE):
-        rows = slice(first, first + _ROWS_AT_ONCE)
+    kept, pieces = max(1, len(states.days) - REVISED_DAYS), []
+    for first in range(0, len(packed), ROWS_AT_ONCE):
+        rows = slice(first, first + ROWS_AT_ONCE)
         old = unpack(packed[rows], kept)
         pieces.append(pack(_continued(states.model, states.theta[rows], history, old, rng)))
     return np.concatenate(pieces).reshape(*states.packed_paths.shape[:2], -1)
@@ -71,15 +73,24 @@ def _continued(
     if not model.path_dependent:
         # An exact filter is quick enough to draw the whole path again.
         return model.integrate_regimes(theta, observations(history), rng, paths=1).paths[:, 0]
+    return np.hstack([old, filter_after(model, theta, history, old, rng, paths=1).paths[:, 0]])
+
+
+def filter_after(
+    model: Model,
+    theta: Floats,
+    history: History,
+    old: Ints,
+    rng: np.random.Generator,
+    **wanted: Any,
+) -> RegimeRun:
+    """Run the particle filter through the days that follow each row's `old` path of regimes."""
     kept = old.shape[1]
     states = last_states(model, theta, observations(history.part(slice(kept + model.lags))), old)
     leaving = model.layout.columns["transition"][states[:, REGIME].astype(int)]
     start = np.take_along_axis(theta, leaving, axis=1), states[:, VARIANCES:]
     after = observations(history.part(slice(kept, None)))
-    new = particle_filter(model, theta, after, rng, bins=_FEW_BINS, paths=1, start=start).paths[
-        :, 0
-    ]
-    return np.hstack([old, new])
+    return particle_filter(model, theta, after, rng, bins=_FEW_BINS, start=start, **wanted)
 
 
 def _labels(model: Model) -> pd.Index:

@@ -51,7 +51,8 @@ def save_contents(fit: Contents, path: PathLike) -> None:
         groups["regime_paths"] = xr.Dataset({"packed": (("chain", "draw", "byte"), paths)})
     if (pool := fit.risk_neutral.shock_pool) is not None:
         groups["shocks"] = xr.Dataset({"shocks": (("day", "shock"), pool)})
-    tables = {} if fit.quotes is None else {"quotes": fit.quotes}
+    optional = {"quotes": fit.quotes, "scores": fit.scores}
+    tables = {name: table for name, table in optional.items() if table is not None}
     if fit.calibration is not None:
         description["calibration"] = _fields_but(fit.calibration, _TABLES)
         tables |= {group: getattr(fit.calibration, name) for name, group in _TABLES.items()}
@@ -103,11 +104,12 @@ def _fields(description: dict[str, Any], groups: Groups) -> dict[str, Any]:
         kept = {name: tables[group] for name, group in _TABLES.items()}
         calibration = Calibration(**_with_tuples(description["calibration"]), **kept)
     premium = description["variance_premium"]
+    history = _history(model, _with_tuples(description["history"]), groups)
     return {
         "model": model,
         "prior": decode(description["prior"]),
         "draws": draws,
-        "history": _history(model, _with_tuples(description["history"]), groups),
+        "history": history,
         "origin": decode(description["origin"]),
         "warnings": tuple(description["warnings"]),
         "trace": Trace(stats, array("regime_paths", "packed")),
@@ -115,6 +117,7 @@ def _fields(description: dict[str, Any], groups: Groups) -> dict[str, Any]:
         "estimate": decode(description["estimate"]),
         "calibration": calibration,
         "quotes": _with_carry(tables["quotes"]) if "quotes" in tables else None,
+        "scores": tables["scores"].rename_axis(history.index.name) if "scores" in tables else None,
         "_requested": {name: groups[name] for name in _REQUESTED if name in groups},
     }
 

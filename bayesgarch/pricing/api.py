@@ -7,15 +7,17 @@ from typing import Any
 import pandas as pd
 
 from bayesgarch.data.market import Market
-from bayesgarch.data.options.chain import as_chain
+from bayesgarch.data.options.chain import OptionChain, as_chain
+from bayesgarch.data.options.contracts import Contracts
 from bayesgarch.errors import noting_warnings
 from bayesgarch.models.covariates import Covariates
 from bayesgarch.posterior.fit import Fit, check_fit, with_covariates
 from bayesgarch.pricing.engines.early_exercise import check_exercise
 from bayesgarch.pricing.engines.valuation import value_with_expired
 from bayesgarch.pricing.market_models.base import MarketModel
-from bayesgarch.pricing.pricers.base import Request
+from bayesgarch.pricing.pricers.base import Pricer, Request
 from bayesgarch.pricing.pricers.factory import pricer_for_any
+from bayesgarch.pricing.risk.greeks import further_greeks
 from bayesgarch.pricing.table import price_table
 from bayesgarch.simulation.estimate import DEFAULT_PATHS, as_simulation, interval_ends
 
@@ -109,10 +111,13 @@ def price(
     DataFrame
         The options, in order, with `steps`, `years`, `forward`; `price` and its simulation error
         `mcse`; the interval of the price across posterior draws, `lower` and `upper`; the annual,
-        decimal `implied_vol` and its interval; and `delta` and `gamma` at a fixed variance. Where
-        there are quotes, also `mid`, `market_vol`, `error` (price less mid) and, for a missing
-        `market_vol`, `market_vol_reason`. ``attrs`` records the assumptions and warnings;
-        its `paths` and `seed` are None where they have no bearing on the result.
+        decimal `implied_vol` and its interval; and `delta` and `gamma` at a fixed variance.
+        `hedge_delta`, with its interval, is the one to hedge with: Cov(price, spot) / Var(spot) over
+        the next day, as the volatility answers the move. `vega`, per unit of volatility, and
+        `theta`, per year, are Black and Scholes's at the option's `implied_vol`. Where there are
+        quotes, there are also `mid`, `market_vol`, `error` (price less mid) and, for a missing
+        `market_vol`, `market_vol_reason`. ``attrs`` records the assumptions and warnings; its
+        `paths` and `seed` are None where they have no bearing on the result.
 
     Examples
     --------
@@ -134,7 +139,7 @@ def price(
     request = Request(interval_ends(level), as_simulation(paths, seed, cores), exercise)
     with noting_warnings() as noted:
         chain = as_chain(options)
-        source = _with_days_ahead(source, Covariates(mean_regressors, variance_regressors, events))
+        source = with_days_ahead(source, Covariates(mean_regressors, variance_regressors, events))
         pricer = pricer_for_any(
             source,
             weights,
@@ -144,31 +149,40 @@ def price(
             shocks=shocks,
             variance_premium=variance_premium,
         )
-        contracts = pricer.contracts(chain, market, american=request.american)
-        value = functools.partial(pricer.value, request=request)
-        valuation = value_with_expired(value, contracts, len(request.probabilities))
-    greeks = pricer.greeks(contracts, request)
-    table = price_table(chain, contracts, valuation, greeks, exercise=exercise)
+        table = priced(pricer, chain, market, request)[0]
+    table.attrs["pricing"] |= {"level": float(level), "warnings": list(dict.fromkeys(noted))}
+    return table
+
+
+def priced(
+    pricer: Pricer, chain: OptionChain, market: Market, request: Request
+) -> tuple[pd.DataFrame, Contracts]:
+    """Return the table of `price`, and the contracts behind it."""
+    contracts = pricer.contracts(chain, market, american=request.american)
+    value = functools.partial(pricer.value, request=request)
+    valuation = value_with_expired(value, contracts, len(request.probabilities))
+    greeks = functools.partial(further_greeks, pricer, contracts, request)
+    table = price_table(chain, contracts, valuation, greeks, exercise=request.exercise)
     is_random = pricer.is_random(request)
     table.attrs["pricing"] = {
+        "asset": None if pricer.fit is None else pricer.fit.history.name,
         "date": None if contracts.date is None else f"{contracts.date:%Y-%m-%d}",
         "spot": contracts.spot,
         **market.describe(),
         "calendar": contracts.calendar,
         "step": contracts.clock.period.noun,
         "weights": pricer.weights,
-        "level": float(level),
-        "exercise": exercise,
+        "exercise": request.exercise,
         "predicts": pricer.predicts,
         "method": pricer.describe(request),
         "paths": request.simulation.paths if is_random else None,
         "seed": request.simulation.seed if is_random else None,
-        "warnings": list(dict.fromkeys(noted)),
     }
-    return table
+    return table, contracts
 
 
-def _with_days_ahead(source: Any, covariates: Covariates) -> Any:
+def with_days_ahead(source: Any, covariates: Covariates) -> Any:
+    """Give each fit the regressors and events of the days ahead."""
     if isinstance(source, Mapping):
-        return {name: _with_days_ahead(each, covariates) for name, each in source.items()}
+        return {name: with_days_ahead(each, covariates) for name, each in source.items()}
     return with_covariates(check_fit(source), covariates) if covariates.given else source

@@ -1,5 +1,6 @@
 """Turning a valuation into the table that `price` returns."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -18,11 +19,14 @@ def price_table(
     chain: OptionChain,
     contracts: Contracts,
     valuation: Valuation,
-    greeks: dict[str, Floats] | None = None,
+    greeks: Callable[[Floats, Floats], dict[str, Floats]] | None = None,
     *,
     exercise: str = EUROPEAN,
 ) -> pd.DataFrame:
-    """Add the results to the options. An input column in the way is kept as ``input_<name>``."""
+    """Add the results to the options. An input column in the way is kept as ``input_<name>``.
+
+    `greeks` gives further columns, from the implied volatilities and the deltas.
+    """
     value, mcse, quantiles, delta, gamma = valuation
     scale = contracts.discount * contracts.growth
     values = value[None] if (quantiles == value).all() else np.vstack([value, quantiles])
@@ -44,8 +48,9 @@ def price_table(
         "implied_vol_upper": vol_upper,
         "delta": scale * (delta - ~contracts.is_call),
         "gamma": scale * contracts.growth / contracts.forward * gamma,
-        **(greeks or {}),
     }
+    if greeks is not None:
+        results |= greeks(vol, results["delta"])
     given: dict[str, Any] = {"steps": contracts.steps, "years": contracts.years}
     chain = with_prices(chain, contracts, exercise=exercise)
     options = chain.table

@@ -3,7 +3,7 @@
 import base64
 import functools
 import io
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import jinja2
@@ -16,9 +16,12 @@ from bayesgarch._version import __version__
 from bayesgarch.diagnostics.convergence import LEAST_ESS, MOST_R_HAT, convergence_problems
 from bayesgarch.errors import InputError
 from bayesgarch.posterior.fit import Fit, check_fit, count_quotes
-from bayesgarch.pricing.summary import check_table, resolved
+from bayesgarch.pricing.risk.book import BookRisk
+from bayesgarch.pricing.summary import asset_of, check_table, price_verdict, resolved
 from bayesgarch.report import tables
+from bayesgarch.report.books import book_sections, book_verdicts
 from bayesgarch.report.export import csv_bytes
+from bayesgarch.report.forecasts import forecast_parts
 from bayesgarch.report.studies import contents
 from bayesgarch.studies.rolling.results import Study
 
@@ -27,11 +30,12 @@ _MOST_EMBEDDED = 20_000
 
 
 def write_report(
-    source: Fit | Mapping[str, Fit] | Study | None,
+    source: Fit | Mapping[str, Fit] | Study | BookRisk | None,
     path: PathLike,
     *,
     table: pd.DataFrame | Mapping[str, pd.DataFrame] | None = None,
     comparison: pd.DataFrame | None = None,
+    forecast: pd.DataFrame | None = None,
     title: str | None = None,
 ) -> None:
     """Write one self-contained HTML file: assumptions, prices, posterior and every warning.
@@ -39,14 +43,14 @@ def write_report(
     Parameters
     ----------
     source
-        A fit, a dict of fits by name, or the result of a rolling study. None leaves only the
-        prices.
+        A fit, a dict of fits by name, a book's risk, or the result of a rolling study. None
+        leaves only the prices.
     path
         The file. A failure leaves an older one whole.
     table
         What `price` returned, or a dict of such tables by name.
-    comparison
-        What `compare` returned.
+    comparison, forecast
+        What `compare` and `forecast` returned.
     title
         The heading. By default it names the series.
 
@@ -56,9 +60,13 @@ def write_report(
     >>> chain = pd.DataFrame({"strike": range(2200, 2801, 50), "type": "put", "steps": 63})
     >>> bg.write_report(fit, "report.html", table=bg.price(fit, chain, rate=0.02, seed=1))
     """
-    if isinstance(source, Study):
-        if table is not None or comparison is not None:
-            raise InputError("A study's report takes no table or comparison.")
+    if isinstance(source, Study | BookRisk):
+        if table is not None or comparison is not None or forecast is not None:
+            raise InputError(
+                "The report of a study or a book takes no table, comparison or forecast."
+            )
+        if isinstance(source, BookRisk):
+            return _write_book(source, path, title)
         return _write_study(source, path, title)
     fits = {name: check_fit(fit) for name, fit in _by_name(source).items()}
     priced = {name: check_table(each) for name, each in _by_name(table).items()}
@@ -68,18 +76,69 @@ def write_report(
         comparison, "columns", ()
     ):
         raise InputError("comparison must be the table that bg.compare returns.")
-    series = next((fit.history.name for fit in fits.values()), None)
-    heading = "Option prices" if priced else "Volatility model"
+    names = [*map(asset_of, priced.values()), *(fit.history.name for fit in fits.values())]
+    asset, ahead = next(filter(None, names), None), None
+    if forecast is not None:
+        said, section = forecast_parts(fits, forecast)
+        ahead = {"verdict": said, "sections": _drawn([section])}
+    heading = "Option prices" if priced else "Forecast" if ahead else "Volatility model"
     return _write(
         "report.html",
         path,
-        title=title or (f"{heading}: {series}" if series else heading),
+        title=title or (f"{heading}: {asset}" if asset else heading),
+        lead=_lead(asset, fits, priced),
+        forecast=ahead,
         warnings=_warnings(fits, priced, comparison),
         models=[_model_section(name, fit) for name, fit in fits.items()],
         chains=[_price_section(name, each) for name, each in priced.items()],
         evidence=None if comparison is None else tables.evidence(comparison),
         limits={"r_hat": MOST_R_HAT, "ess": LEAST_ESS, "rows": tables.MOST_ROWS},
     )
+
+
+def _lead(asset: str | None, fits: dict[str, Fit], priced: dict[str, pd.DataFrame]) -> str:
+    """Say what the page is about: the asset, the day, its price, and the models."""
+    table, fit = next(iter(priced.values()), None), next(iter(fits.values()), None)
+    market = {} if table is None else table.attrs.get("pricing", {})
+    if not market and fit is not None:
+        date = fit.history.last_date
+        market = {"date": date and f"{date:%Y-%m-%d}", "spot": fit.history.last_price}
+    parts = [_day_in_words(asset, market)]
+    if table is not None:
+        parts.append(f"{len(table):,} option{'s' * (len(table) > 1)}.")
+    if fits:
+        models = "; ".join(name or each.model.label for name, each in fits.items())
+        parts.append(f"Model{'s' * (len(fits) > 1)}: {models}.")
+    return " ".join(filter(None, parts))
+
+
+def _day_in_words(asset: str | None, market: dict[str, Any]) -> str:
+    date, spot = market.get("date"), market.get("spot")
+    words = f"{asset or 'The underlying'}{f' on {date}' if date else ''}"
+    return f"{words}, at {spot:,.7g}." if spot else f"{words}." * bool(asset or date)
+
+
+def _write_book(book: BookRisk, path: PathLike, title: str | None) -> None:
+    asset, rows = book.settings["asset"], len(book.positions)
+    _write(
+        "book.html",
+        path,
+        title=title or (f"Book risk: {asset}" if asset else "Book risk"),
+        lead=f"{_day_in_words(asset, book.settings)} {rows:,} position{'s' * (rows > 1)}.",
+        verdicts=book_verdicts(book),
+        settings=book.settings,
+        sections=_drawn(book_sections(book)),
+        scenarios=len(book.losses),
+        rows=rows,
+        csv=_data_uri("text/csv", csv_bytes(book.positions)),
+    )
+
+
+def _drawn(sections: Iterable[tables.Section]) -> list[tuple[str, list[Any], str]]:
+    return [
+        (name, [_image(each) if isinstance(each, Figure) else each for each in parts], note)
+        for name, parts, note in sections
+    ]
 
 
 def _write_study(study: Study, path: PathLike, title: str | None) -> None:
@@ -91,10 +150,7 @@ def _write_study(study: Study, path: PathLike, title: str | None) -> None:
         settings=study.settings,
         failures=list(study.failures.itertuples()),
         warnings=tables.window_warnings(study.warnings),
-        sections=[
-            (name, [_image(each) if isinstance(each, Figure) else each for each in parts], note)
-            for name, parts, note in sections
-        ],
+        sections=_drawn(sections),
         rows=len(rows),
         csv=_data_uri("text/csv", csv_bytes(rows)) if len(rows) <= _MOST_EMBEDDED else None,
     )
@@ -147,6 +203,7 @@ def _model_section(name: str, fit: Fit) -> dict[str, Any]:
         "ess": fit.sample.mixing["ess_bulk"].min(),
         "posterior": tables.posterior(fit),
         "prior": tables.prior(fit),
+        "scores": tables.scores(fit),
         "durations": tables.durations(fit) if switching and has_days else None,
         "traces": _image(plots.traces(fit)) if fit.is_sampled else None,
         "volatility": _image(by_day(fit)) if has_days else None,
@@ -161,6 +218,7 @@ def _price_section(name: str, table: pd.DataFrame) -> dict[str, Any]:
     drawable, quoted = not resolved(table).empty, "error" in table and table["error"].notna().any()
     return {
         "name": name,
+        "verdict": price_verdict(table),
         "count": len(table),
         "market": table.attrs.get("pricing"),
         "notes": table.attrs.get("notes", ()),

@@ -1,22 +1,24 @@
 """The sections of a study's report."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from bayesgarch import plots
 from bayesgarch.errors import DataError
-from bayesgarch.report.tables import TextTable, tabulated
+from bayesgarch.pricing.summary import inside_spreads
+from bayesgarch.report.tables import Section, TextTable, tabulated
 from bayesgarch.studies import (
+    BookBacktest,
+    HedgingBacktest,
     PricingRace,
     RiskBacktest,
     StraddleTrading,
     VarianceSwaps,
     VolatilityTiming,
 )
-from bayesgarch.studies.rolling.results import rows_of
+from bayesgarch.studies.rolling.results import rows_of, shared_dates
 
 _MODEL = {"model": ("Model", "")}
 _ERRORS = {
@@ -27,7 +29,7 @@ _ERRORS = {
     "mape": ("MAPE", ".3f"),
     "vol_rmse": ("Volatility RMSE", ".2%"),
     "coverage": ("Mids within the interval", ".0%"),
-    "within_spread": ("Within bid and ask", ".0%"),
+    "within_spread": ("Out of the money, inside the spread", ".0%"),
     "moe": ("Mean distance outside", "#.3g"),
 }
 _TESTS = _MODEL | {
@@ -36,6 +38,23 @@ _TESTS = _MODEL | {
     "statistic": ("Statistic", "+.2f"),
     "p_value": ("p-value", ".3f"),
 }
+_COVERAGE = {
+    "probability": ("Tail", ".1%"),
+    "hits": ("Hits", ",.0f"),
+    "hit_rate": ("Rate", ".2%"),
+    "kupiec": ("p-value of the rate", ".3f"),
+    "independence": ("p-value of independence", ".3f"),
+    "conditional": ("p-value of both", ".3f"),
+    "es_ratio": ("Loss / ES on hits", ".2f"),
+    "es_test": ("p-value of ES", ".3f"),
+    "var_loss": ("Quantile loss", "#.3g"),
+    "es_loss": ("Joint loss", ".3f"),
+}
+_COVERAGE_NOTE = (
+    "A small p-value speaks against the model. The tests are Kupiec's of the rate of hits, "
+    "Christoffersen's of their independence and of both together, and McNeil and Frey's of ES. "
+    "Smaller losses are better; the joint one scores VaR and ES together."
+)
 _BREAKDOWNS = {
     "moneyness": "strike / spot",
     "maturity": "days to expiry",
@@ -45,21 +64,13 @@ _BREAKDOWNS = {
 _MOST_COLUMNS = 12
 
 
-class Section(NamedTuple):
-    """A heading, tables and pictures, and a note below them."""
-
-    heading: str
-    parts: list[TextTable | Figure]
-    note: str = ""
-
-
 def contents(study: Any) -> tuple[str, pd.DataFrame, list[Section]]:
     """Return a study's title, the table to download, and its sections."""
     title, sections = _KINDS[type(study)]
     return title, rows_of(study), list(sections(study))
 
 
-def _tests(study: PricingRace | RiskBacktest, loss: str) -> Iterator[Section]:
+def _tests(study: PricingRace | RiskBacktest | HedgingBacktest, loss: str) -> Iterator[Section]:
     try:
         tests = study.diebold_mariano()
     except DataError:  # Too few dates for a test.
@@ -73,6 +84,10 @@ def _tests(study: PricingRace | RiskBacktest, loss: str) -> Iterator[Section]:
 
 def _race(race: PricingRace) -> Iterator[Section]:
     overall = race.errors().sort_values("rmse").reset_index()
+    if "within_spread" in overall:
+        scored = shared_dates(race.prices, "quote_date")
+        shares = inside_spreads(scored).groupby(scored["model"]).mean()
+        overall["within_spread"] = overall["model"].astype(str).map(shares)
     note = (
         "Errors are model minus mid, out of sample. MME is the mean of (mid - model) / mid, and "
         "MAPE that of its size. Only a joint fit's interval is meant to cover the market's mids; "
@@ -92,28 +107,40 @@ def _race(race: PricingRace) -> Iterator[Section]:
 
 
 def _risk(backtest: RiskBacktest) -> Iterator[Section]:
-    columns = _MODEL | {
-        "probability": ("Tail", ".1%"),
-        "hits": ("Hits", ",.0f"),
-        "hit_rate": ("Rate", ".2%"),
-        "kupiec": ("Right rate", ".3f"),
-        "independence": ("Independent", ".3f"),
-        "conditional": ("Both", ".3f"),
-        "es_ratio": ("Loss / ES on hits", ".2f"),
-        "es_test": ("Right ES", ".3f"),
-        "es_loss": ("Joint loss", ".3f"),
-    }
-    note = (
-        "Right rate, Independent, Both and Right ES are p-values: a small one speaks against the "
-        "model. A smaller joint loss of VaR and ES is better."
-    )
-    table = tabulated(backtest.coverage().reset_index(), columns)
-    yield Section("VaR and expected shortfall", [table, plots.value_at_risk(backtest)], note)
+    table = tabulated(backtest.coverage().reset_index(), _MODEL | _COVERAGE)
+    parts = [table, plots.value_at_risk(backtest)]
+    yield Section("VaR and expected shortfall", parts, _COVERAGE_NOTE)
     losses = backtest.losses()
     columns = _MODEL | {name: (name.upper().replace("_", " "), "#.4g") for name in losses}
     note = "Mean losses of the variance forecasts. Smaller is better."
     yield Section("Volatility", [tabulated(losses.reset_index(), columns)], note)
     yield from _tests(backtest, "the GMLE loss")
+
+
+def _hedges(study: HedgingBacktest) -> Iterator[Section]:
+    def gains(by: str) -> TextTable:
+        table = study.gains(by).rename(columns=lambda name: str(name).capitalize())
+        return tabulated(table.reset_index(), _MODEL | {name: (name, "+.3f") for name in table})
+
+    note = (
+        "A gain is the share of the squared one-day hedging error of Black-Scholes's delta that a "
+        "hedge removes. Below zero, it does worse."
+    )
+    yield Section("Hedging gain", [gains("type"), plots.hedging_gains(study)], note)
+    yield from _tests(study, "each date's squared hedging errors")
+    for by, words in (
+        ("year", "year"),
+        ("delta", "the size of delta"),
+        ("maturity", "days to expiry"),
+    ):
+        yield Section(f"Gain by {words}", [gains(by)])
+
+
+def _books(study: BookBacktest) -> Iterator[Section]:
+    table = tabulated(
+        study.coverage().reset_index(), {"book": ("Book", "")} | _MODEL | _COVERAGE, 2
+    )
+    yield Section("VaR and expected shortfall", [table, plots.book_var(study)], _COVERAGE_NOTE)
 
 
 def _timing(study: VolatilityTiming) -> Iterator[Section]:
@@ -161,6 +188,8 @@ def _swaps(study: VarianceSwaps) -> Iterator[Section]:
 _KINDS: dict[type, tuple[str, Any]] = {
     PricingRace: ("Pricing race", _race),
     RiskBacktest: ("Risk backtest", _risk),
+    HedgingBacktest: ("Hedging backtest", _hedges),
+    BookBacktest: ("Backtest of books' VaR", _books),
     VolatilityTiming: ("Volatility timing", _timing),
     StraddleTrading: ("Straddle trading", _straddles),
     VarianceSwaps: ("Variance swaps", _swaps),

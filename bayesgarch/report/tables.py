@@ -1,19 +1,22 @@
 """The report's tables, as text ready for the page."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from bayesgarch.forecasting.reversion import persistence
 from bayesgarch.models.parameters.space import ParameterSpace
+from bayesgarch.numerics.arrays import evenly_spaced
 from bayesgarch.posterior.fit import Fit
-from bayesgarch.pricing.summary import by_expiry, error_summary
+from bayesgarch.pricing.summary import by_expiry, error_summary, side_by_side, telling_strikes
 from bayesgarch.priors.prior import without
 
-# Longer chains are cut on the page; the CSV always has every row.
-MOST_ROWS = 5000
-_LABEL_COLUMNS = ("symbol", "root")
+#: Longer chains are thinned on the page; the CSV always has every row.
+MOST_ROWS = 3000
+_MOST_HORIZONS, _SCORED_DAYS = 22, 10
 
 
 class TextTable(NamedTuple):
@@ -22,6 +25,16 @@ class TextTable(NamedTuple):
     head: list[str]
     rows: list[list[str]]
     labels: int = 1
+    #: A column that stands out from those beside it.
+    key: int = -1
+
+
+class Section(NamedTuple):
+    """A heading, tables and pictures, and a note below them."""
+
+    heading: str
+    parts: list[TextTable | Figure]
+    note: str = ""
 
 
 def posterior(fit: Fit) -> TextTable:
@@ -82,6 +95,20 @@ def half_lives(fit: Fit) -> TextTable:
     return tabulated(table, columns | (band if fit.is_sampled else {}))
 
 
+def scores(fit: Fit) -> TextTable | None:
+    """Tabulate the last days that the parameters learnt from."""
+    if fit.scores is None:
+        return None
+    rows = fit.scores.tail(_SCORED_DAYS)
+    columns = {
+        "day": ("Day", ""),
+        "return": ("Return", "+#.3g"),
+        "log_score": ("Log score", ".2f"),
+        "surprise": ("Surprise", "+.2f"),
+    }
+    return tabulated(rows.assign(day=rows.index.astype(str)), columns)
+
+
 def evidence(comparison: pd.DataFrame) -> TextTable:
     """Tabulate a comparison of models."""
     columns = {
@@ -121,30 +148,71 @@ def errors(table: pd.DataFrame) -> TextTable:
         "mean": ("Mean error", f"+{money}"),
         "rmse": ("RMSE", money),
         "vol_rmse": ("Volatility RMSE", ".2%"),
-        "within_spread": ("Within bid and ask", ".0%"),
+        "within_spread": ("Out of the money, inside the spread", ".0%"),
     }
     return tabulated(error_summary(table).reset_index(), columns)
 
 
 def prices(table: pd.DataFrame) -> list[tuple[str, TextTable]]:
-    """Tabulate the prices of each expiry."""
-    money = _money_format(table)
-    labels = {name: (name.capitalize(), "") for name in (*_LABEL_COLUMNS, "type") if name in table}
-    columns = labels | {
-        "strike": ("Strike", ",.10g"),
-        "price": ("Price", money),
-        "mcse": ("Error (MC)", f",.{_decimals(table) + 1}f"),
-        "lower": ("Lower", money),
-        "upper": ("Upper", money),
-        "implied_vol": ("Implied vol", ".2%"),
-        "delta": ("Delta", ".3f"),
-        "gamma": ("Gamma", ".5f"),
-        "mid": ("Market", money),
-        "market_vol": ("Market vol", ".2%"),
-        "error": ("Price less market", f"+{money}"),
+    """Tabulate the prices of each expiry, with calls and puts side by side."""
+    money, parts = _money_format(table), by_expiry(table)
+    has_spreads = "bid" in table and table["bid"].notna().any()
+    quotes = (
+        {"bid": ("bid", money), "ask": ("ask", money)} if has_spreads else {"mid": ("mid", money)}
+    )
+    own = {
+        "price": ("price", money),
+        "mcse": ("error (MC)", f",.{_decimals(table) + 1}f"),
+        "lower": ("lower", money),
+        "upper": ("upper", money),
+        "implied_vol": ("vol", ".2%"),
+        "hedge_delta": ("hedge delta", ".3f"),
     }
-    parts = by_expiry(table.iloc[:MOST_ROWS])
-    return [(name, tabulated(rows, columns, len(labels))) for name, rows in parts]
+    if table.attrs.get("pricing", {}).get("paths") is None:
+        del own["mcse"]
+    shown = quotes | own
+    calls, puts = (
+        {f"{side}_{name}": (f"{side.title()} {head}", spec) for name, (head, spec) in shown.items()}
+        for side in ("call", "put")
+    )
+    tables = []
+    for name, rows in parts:
+        paired = side_by_side(
+            telling_strikes(rows) if len(table) > MOST_ROWS else rows, list(shown)
+        )
+        if len(table) > MOST_ROWS:
+            paired = paired.iloc[evenly_spaced(len(paired), max(MOST_ROWS // 2 // len(parts), 1))]
+        grid = tabulated(paired, calls | {"strike": ("Strike", ",.10g")} | puts, 0)
+        root = rows["root"].iloc[0] if "root" in rows else None
+        name += f" ({root})" if isinstance(root, str) and root not in name else ""
+        tables.append((name, grid._replace(key=grid.head.index("Strike"))))
+    return tables
+
+
+def forecasts(table: pd.DataFrame) -> TextTable:
+    """Tabulate what `forecast` returned."""
+    spec, dated = "#.3g", table["target"].dtype.kind == "M"
+    columns = {"horizon": ("Steps ahead", "")} | ({"target": ("Date", "%Y-%m-%d")} if dated else {})
+    columns |= {
+        "volatility": ("That step's volatility", spec),
+        "volatility_lower": ("Lower", spec),
+        "volatility_upper": ("Upper", spec),
+        "cumulative_volatility": ("Volatility so far", spec),
+    }
+    columns |= tail_columns(table.attrs["forecast"]["probabilities"], spec)
+    rows = table.reset_index()
+    kept = np.unique(np.geomspace(1, len(rows), _MOST_HORIZONS).round()).astype(int) - 1
+    rows = rows if len(rows) <= _MOST_HORIZONS else rows.iloc[kept]
+    return tabulated(rows, columns, 1 + dated)
+
+
+def tail_columns(probabilities: Iterable[float], spec: str) -> dict[str, tuple[str, str]]:
+    """Return the headings and formats of VaR and ES."""
+    return {
+        f"{name.lower()}_{p}": (f"{name}, {100 * p:g}%", spec)
+        for p in probabilities
+        for name in ("VaR", "ES")
+    }
 
 
 def _decimals(table: pd.DataFrame) -> int:
@@ -171,4 +239,6 @@ def _cell(value: Any, spec: str) -> str:
         return "\N{EN DASH}"
     if not spec or isinstance(value, str):
         return str(value)
+    if isinstance(value, pd.Timestamp):
+        return format(value, spec)
     return format(value, spec.replace("+", "+z") if "+" in spec else f"z{spec}").removesuffix(".")

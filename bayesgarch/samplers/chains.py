@@ -123,12 +123,23 @@ class WalkerChain:
     stride = 1
 
     def __init__(
-        self, moves: Moves, starts: Floats, rng: np.random.Generator, *, run: int, bins: int
+        self,
+        moves: Moves,
+        starts: Floats,
+        rng: np.random.Generator,
+        *,
+        run: int,
+        bins: int,
+        true: Floats | None = None,
     ) -> None:
+        """`true` is the true log-likelihood at the starts of one regime, if it is known."""
         self._moves, self._rng, self._run, self._bins = moves, rng, run, bins
         self.walkers = len(starts)
         self._state = states_at(moves.target, moves.mixture, starts.copy())
-        self._log_ratio, self._paths = self._correction(self._state)
+        if true is None:
+            self._log_ratio, self._paths = self._correction(self._state)
+        else:
+            self._log_ratio, self._paths = true - self._state.log_likelihood, no_paths(len(starts))
 
     def advance(self, steps: int, *, tuning: bool = False) -> Draws:
         return Draws(

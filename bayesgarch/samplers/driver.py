@@ -108,7 +108,12 @@ def _join(target: Target, pieces: tuple[Draws, ...], most: int) -> Draws:
     for parts in zip(*pieces, strict=True):
         whole = np.concatenate(parts).swapaxes(0, 1)
         fields.append(whole.reshape(whole.shape[0] * whole.shape[1], *whole.shape[2:])[:most])
-    theta, log_density, accepted, paths = fields
+    return as_reported(target, Draws(*fields))
+
+
+def as_reported(target: Target, draws: Draws) -> Draws:
+    """Put rows of draws in the data's units, and their regimes in order."""
+    theta, log_density, accepted, paths = draws
     theta, labels = target.reported(theta)
     for path, label in zip(paths if paths.size else (), labels.astype(np.uint8), strict=False):
         path[:] = label[path]

@@ -40,6 +40,11 @@ class Target:
         self.adjustment: Callable[[Floats], Floats] | None = None
 
     @property
+    def returns(self) -> "Target":
+        """The posterior given the returns alone."""
+        return self
+
+    @property
     def days(self) -> int:
         """The number of returns that the likelihood counts."""
         return len(self.history) - self.model.lags

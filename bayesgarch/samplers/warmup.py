@@ -26,7 +26,9 @@ from bayesgarch.samplers.target import Target
 
 # Each rise in the inverse temperature keeps this share of a population's effective size.
 _KEPT_SHARE = 0.4
-_FIRST_STEP, _RECORDS = 0.7, 3
+#: Each block's step, before any adaptation.
+FIRST_STEP = 0.7
+_RECORDS = 3
 # The mixture falls far short at a walker whose log weight is this far above the median.
 _SHORTFALL = 2.0
 # Draws that weigh a population. It is dropped below the first share of the mass, and otherwise has
@@ -251,7 +253,7 @@ def temper(
     before_stage: Callable[[Floats], None],
 ) -> tuple[Moves, Floats]:
     """Carry draws from the prior to the posterior, with `count` moves between records."""
-    mixture, steps = Mixture.around(x, target.symmetries), np.full(len(target.blocks), _FIRST_STEP)
+    mixture, steps = Mixture.around(x, target.symmetries), np.full(len(target.blocks), FIRST_STEP)
     inverse_temperature = 0.0
     while inverse_temperature < 1:
         before_stage(x)
@@ -260,7 +262,7 @@ def temper(
             raise InputError("No draw from the prior can explain these returns. Check its units.")
         rise = _rise(log_likelihood, 1 - inverse_temperature)
         inverse_temperature = 1.0 if rise == 1 - inverse_temperature else inverse_temperature + rise
-        x = x[_resample(rise * log_likelihood, len(x), rng)]
+        x = x[resample(rise * log_likelihood, len(x), rng)]
         mixture = mixture.refitted(x, rng, 1)
         moves = Moves(target, mixture, steps)
         tour = _tour(
@@ -280,7 +282,7 @@ def _settle(
 ) -> tuple[Moves, Floats]:
     """Spread a population out from a peak, and learn the peak's shape."""
     mixture = Mixture(np.ones(1), mode.x[None], mode.covariance[None], target.space.symmetries)
-    moves = Moves(target, mixture, np.full(len(target.blocks), _FIRST_STEP))
+    moves = Moves(target, mixture, np.full(len(target.blocks), FIRST_STEP))
     x = np.tile(mode.x, (96, 1))
     for _ in range(3):
         tour = _tour(moves, x, rng, records=6, count=effort.moves)
@@ -299,7 +301,8 @@ def _rise(log_likelihood: Floats, room: float) -> float:
         rise *= 0.8
 
 
-def _resample(log_weights: Floats, count: int, rng: np.random.Generator) -> Ints:
+def resample(log_weights: Floats, count: int, rng: np.random.Generator) -> Ints:
+    """Return rising positions, by systematic resampling."""
     cumulated = np.exp(log_weights - log_weights.max()).cumsum()
     return np.searchsorted(cumulated, (np.arange(count) + rng.random()) / count * cumulated[-1])
 

@@ -61,6 +61,8 @@ class Predictive:
     ratios: Floats | None = None
     #: What the variance equation reads on the days ahead; see `with_inputs`.
     inputs: Floats | None = None
+    #: Under Q, the same rows under P.
+    physical: "Predictive | None" = None
 
     @classmethod
     def after(
@@ -93,7 +95,9 @@ class Predictive:
         if own.regime_premium is not None:
             theta = with_regime_premium(fit.model, theta, own.regime_premium[rows])
         ratios = None if own.variance_ratio is None else own.variance_ratio[rows]
-        neutral = dataclasses.replace(physical, measure="Q", theta=theta, ratios=ratios)
+        neutral = dataclasses.replace(
+            physical, measure="Q", theta=theta, ratios=ratios, physical=physical
+        )
         premium = own.variance_premium if variance_premium is None else variance_premium
         return neutral._with_variance_premium(check_number("variance_premium", premium))
 
@@ -123,6 +127,35 @@ class Predictive:
             return self
         return dataclasses.replace(self, inputs=future_inputs(self.history, clock, days, origin))
 
+    def reaching(self, clock: Clock, days: int) -> "Predictive":
+        """Return it with inputs for at least so many days."""
+        return (
+            self
+            if self.inputs is not None and len(self.inputs) >= days
+            else self.with_inputs(clock, days)
+        )
+
+    def rows(self, chosen: Ints) -> "Predictive":
+        """Return some of the rows."""
+        return dataclasses.replace(
+            self,
+            theta=self.theta[chosen],
+            states=self.states[chosen],
+            ratios=None if self.ratios is None else self.ratios[chosen],
+            physical=None if self.physical is None else self.physical.rows(chosen),
+        )
+
+    def later(self, draws: Ints, states: Floats, days: int) -> "Predictive":
+        """Return a row for each of `draws`, whose physical state after some days is known."""
+        if self.variance_premium:
+            assert self.physical is not None
+            states = states.copy()
+            states[:, VARIANCES] *= (
+                self.states[draws, VARIANCES] / self.physical.states[draws, VARIANCES]
+            )
+        inputs = None if self.inputs is None else self.inputs[days:]
+        return dataclasses.replace(self.rows(draws), states=states, inputs=inputs, physical=None)
+
     def noise(self, rng: np.random.Generator, paths: int, days: int) -> Noise:
         """Return independent noise."""
         return draw_noise(self.model, rng, paths, days, pool=self.pool)
@@ -134,14 +167,20 @@ class Predictive:
         recorded: Ints | None = None,
         *,
         carry: Floats | None = None,
+        **options: bool,
     ) -> list[Paths]:
-        """Walk a path from each of `draws` on each noise. Q needs the forward's daily `carry`."""
+        """Walk a path from each of `draws` on each noise. Q needs the forward's daily `carry`.
+
+        The `options` are those of `simulate`.
+        """
         assert (carry is not None) == (self.measure == "Q")
         theta, states = self.theta.take(draws, axis=0), self.states.take(draws, axis=0)
         ratios = None if self.ratios is None else self.ratios[draws]
         walk = functools.partial(simulate, self.model, theta, states, self.return_constants)
         sets = [
-            walk(noise, recorded=recorded, carry=carry, ratios=ratios, inputs=self.inputs)
+            walk(
+                noise, recorded=recorded, carry=carry, ratios=ratios, inputs=self.inputs, **options
+            )
             for noise in noises
         ]
         if not self.model.equation.always_positive and any(

@@ -9,15 +9,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesgarch._checks import check_choice, check_count
+from bayesgarch._checks import check_choice, check_count, check_tail_probabilities
 from bayesgarch._files import PathLike
 from bayesgarch.data.options.selection import QuoteFilter
 from bayesgarch.data.periods import USUAL_YEAR, periods_a_year
 from bayesgarch.diagnostics.accuracy import against_benchmark
-from bayesgarch.diagnostics.coverage import christoffersen, kupiec
 from bayesgarch.diagnostics.losses import daily_losses
 from bayesgarch.errors import DataError, InputError
-from bayesgarch.forecasting.api import LONGEST_HORIZON, checked_probabilities, forecast
+from bayesgarch.forecasting.api import LONGEST_HORIZON, forecast
 from bayesgarch.posterior.fit import Fit
 from bayesgarch.studies.entrants import Entrant, as_entrants
 from bayesgarch.studies.executors import Running
@@ -25,6 +24,7 @@ from bayesgarch.studies.market import dated_prices, known_values, optional_quote
 from bayesgarch.studies.rolling.driver import roll
 from bayesgarch.studies.rolling.results import Study, add_settings, shared_dates
 from bayesgarch.studies.rolling.schedule import first_start, refit_dates, schedule_of
+from bayesgarch.studies.rolling.scores import daily_lags, tail_losses, var_coverage
 from bayesgarch.studies.rolling.windows import Inputs, StudyDay, forecast_calendar
 from bayesgarch.studies.volatility import known_volatility
 
@@ -56,25 +56,7 @@ class RiskBacktest(Study):
         (`es_test`, after McNeil and Frey 2000); and the mean `var_loss` (pinball) and `es_loss`
         (Patton, Ziegel and Chen 2019), of which smaller is better.
         """
-        from scipy import stats
-
-        rows = {}
-        for name, table in self._shared().groupby("model", sort=False):
-            for p in self.probabilities:
-                hits = (table["outcome"] < -table[f"var_{p}"]).to_numpy()
-                ratios = (-table["outcome"] / table[f"es_{p}"])[hits]
-                rows[name, p] = {
-                    "forecasts": hits.size,
-                    "hits": int(hits.sum()),
-                    "hit_rate": hits.mean(),
-                    "kupiec": kupiec(hits, probability=p).p_value,
-                    "independence": christoffersen(hits, kind="independence").p_value,
-                    "conditional": christoffersen(hits, probability=p).p_value,
-                    "es_ratio": ratios.mean(),
-                    "es_test": stats.ttest_1samp(ratios, 1).pvalue if len(ratios) > 2 else np.nan,
-                    **_tail_losses(table, p).mean(),
-                }
-        return pd.DataFrame.from_dict(rows, "index").rename_axis(["model", "probability"])
+        return var_coverage(self._shared(), ["model"], self.probabilities)
 
     def losses(self) -> pd.DataFrame:
         """Average the `daily_losses` of each model's variance. Smaller is better."""
@@ -89,15 +71,13 @@ class RiskBacktest(Study):
         """
         table = self._shared()
         tails = [
-            _tail_losses(table, p).set_axis([f"var_{p}", f"es_{p}"], axis=1)
+            tail_losses(table, p).set_axis([f"var_{p}", f"es_{p}"], axis=1)
             for p in self.probabilities
         ]
         losses = pd.concat([_variance_losses(table), *tails], axis=1)
         chosen = table.assign(loss=losses[check_choice("loss", loss, list(losses))])
         by_date = chosen.pivot(index="origin", columns="model", values="loss")
-        # Newey and West's rule of thumb.
-        lags = int(4 * (len(by_date) / 100) ** (2 / 9))
-        return against_benchmark(by_date[table["model"].unique()], benchmark, lags)
+        return against_benchmark(by_date[table["model"].unique()], benchmark, daily_lags(by_date))
 
     def _shared(self) -> pd.DataFrame:
         return shared_dates(self.forecasts, "origin")
@@ -106,13 +86,6 @@ class RiskBacktest(Study):
 def _variance_losses(table: pd.DataFrame) -> pd.DataFrame:
     variance, proxy = table["volatility"].to_numpy() ** 2, table["proxy"].to_numpy()
     return daily_losses(variance, proxy, units="percent").set_axis(table.index)
-
-
-def _tail_losses(table: pd.DataFrame, p: float) -> pd.DataFrame:
-    limit, shortfall = table[f"var_{p}"], table[f"es_{p}"].where(table[f"es_{p}"] > 0)
-    excess = np.maximum(-table["outcome"] - limit, 0)
-    joint = (excess / p + limit) / shortfall + np.log(shortfall) - 1
-    return pd.DataFrame({"var_loss": excess + p * (table["outcome"] + limit), "es_loss": joint})
 
 
 @dataclass(frozen=True)
@@ -208,7 +181,7 @@ def risk_backtest(
     sources, closes = as_entrants(models), dated_prices(prices)
     horizon = check_count("horizon", horizon, most=LONGEST_HORIZON)
     paths = check_count("paths", paths)
-    forecaster = _Forecaster(horizon, tuple(checked_probabilities(probabilities, paths)), paths)
+    forecaster = _Forecaster(horizon, tuple(check_tail_probabilities(probabilities, paths)), paths)
     entrants = {name: each for name, each in sources.items() if isinstance(each, Entrant)}
     if market := [name for name, each in entrants.items() if each.is_market_model]:
         raise InputError(f"{market[0]} has no model of returns, so it cannot forecast them.")

@@ -173,7 +173,7 @@ def as_chain(options: Any, *, tidy: bool = False) -> OptionChain:
     The table keeps its columns, and gains the standard ones that it lacks. With `tidy` it is
     instead rewritten as `read_options` would return it; it may then be empty, as after a filter.
     """
-    table = _as_frame(options)
+    table = as_frame(options)
     if table.columns.has_duplicates:
         raise DataError(
             f"The options have two {table.columns[table.columns.duplicated()][0]!r} columns."
@@ -205,7 +205,8 @@ def as_day(date: Any) -> pd.Timestamp:
     return day
 
 
-def _as_frame(options: Any) -> pd.DataFrame:
+def as_frame(options: Any) -> pd.DataFrame:
+    """Take a table of options in any of the forms that users have."""
     options = as_pandas(options)
     if isinstance(options, pd.DataFrame):
         return options

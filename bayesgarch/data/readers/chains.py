@@ -12,6 +12,7 @@ from bayesgarch.data.readers.conventions import nse, roots
 from bayesgarch.data.readers.conventions.coins import convert_coin_premiums
 from bayesgarch.data.readers.conventions.contracts import add_style, mark_nonstandard
 from bayesgarch.data.readers.conventions.times import add_times
+from bayesgarch.data.readers.holdings import asset_rows, with_asset_rows
 from bayesgarch.data.readers.preamble import stated_terms
 from bayesgarch.data.readers.premiums import add_mid, quote_notes
 from bayesgarch.data.readers.sides import split_sides
@@ -41,7 +42,8 @@ def read_options(
 
     Strike, type and expiry may come from contract symbols, and the quote date and spot from lines
     above the header. Quotes stamped on a weekend are dated the Friday before. Expiries stay as
-    written: `price` allows for Saturday expiries and morning settlement.
+    written: `price` allows for Saturday expiries and morning settlement. A book, which has a
+    `quantity`, may also have rows of the type ``"underlying"``.
 
     Parameters
     ----------
@@ -78,7 +80,14 @@ def read_options(
         table = choices.with_named_columns(table, columns)
     if ticker is not None and not (isinstance(ticker, str) and ticker.strip()):
         raise InputError(f"ticker (--ticker) must be a name such as 'SPX', not {ticker!r:.60}.")
-    return options_in(table, columns=columns, expiry=expiry, ticker=ticker)
+    if (is_asset := asset_rows(table)) is None:
+        return options_in(table, columns=columns, expiry=expiry, ticker=ticker)
+    options = None
+    if not is_asset.all():
+        options = options_in(table.where(~is_asset), columns=columns, expiry=expiry, ticker=ticker)
+        if len(options) != (~is_asset).sum():
+            table.lacks("no single position in each row", "Keep one asset, and one option a row.")
+    return with_asset_rows(options, table, is_asset)
 
 
 def options_in(

@@ -125,6 +125,9 @@ OPTION_NUMBERS = {
     "steps": ("steps",),
     "years": _names("years yearstoexpiry yearstomaturity"),
 }
+#: The columns of a book: the signed number of contracts, and the units that each is for.
+QUANTITY = _names("quantity qty position netposition pos anzahl menge quantite cantidad quantita")
+MULTIPLIER = _names("multiplier mult contractsize contractmultiplier lotsize")
 UNDERLYING_BID = _names("underlyingbideod underlyingbid underlyingbid1545")
 UNDERLYING_ASK = _names("underlyingaskeod underlyingask underlyingask1545")
 BID_VOLATILITY, ASK_VOLATILITY = _names("bidiv ivbid"), _names("askiv ivask")

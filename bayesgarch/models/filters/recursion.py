@@ -24,9 +24,14 @@ class Filtered(NamedTuple):
 _FIELDS = len(Filtered._fields)
 
 
-def filter_days(model: Any, theta: Floats, data: Observations, paths: Ints | None) -> Filtered:
-    """Return arrays shaped (row, day). `paths` holds the regimes, and is None for one regime."""
-    return Filtered(*_recorded(model, theta, data, paths, _FIELDS))
+def filter_days(
+    model: Any, theta: Floats, data: Observations, paths: Ints | None, start: Floats | None = None
+) -> Filtered:
+    """Return arrays shaped (row, day). `paths` holds the regimes, and is None for one regime.
+
+    The rows begin in the states of `start`, if it is given, and overwrite them.
+    """
+    return Filtered(*_recorded(model, theta, data, paths, _FIELDS, start))
 
 
 def filter_components(model: Any, theta: Floats, data: Observations) -> list[Floats]:
@@ -36,10 +41,15 @@ def filter_components(model: Any, theta: Floats, data: Observations) -> list[Flo
 
 
 def _recorded(
-    model: Any, theta: Floats, data: Observations, paths: Ints | None, fields: int
+    model: Any,
+    theta: Floats,
+    data: Observations,
+    paths: Ints | None,
+    fields: int,
+    start: Floats | None = None,
 ) -> list[Floats]:
     record = np.empty((fields, data.returns.size - model.lags, padded(len(theta))))
-    states = model.first_states(theta, data)
+    states = model.first_states(theta, data) if start is None else start
     _filter(model, np.ascontiguousarray(theta), data, _regimes(paths), states, record)
     return [each[:, : len(theta)].T for each in record]
 

@@ -42,8 +42,8 @@ def simulated_valuation(
 
 
 def sampled_time_values(simulator: PathSimulator, relatives: Floats, strikes: Floats) -> Floats:
-    """Turn what `PathSimulator.relatives` returns into time values, shaped (set, contract)."""
-    values = np.empty((relatives.shape[1], strikes.size))
+    """Turn what `PathSimulator.relatives` returns into time values, as (set, contract, ...)."""
+    values = np.empty((relatives.shape[1], *strikes.shape))
     for rows, samples in zip(simulator.rows, relatives, strict=True):
         for i, sample in enumerate(samples):
             values[i, rows] = _time_values(sample, _running_sums(sample), strikes[rows])

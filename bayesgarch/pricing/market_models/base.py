@@ -138,6 +138,13 @@ class MarketModel(Record):
         """Return any Greeks beyond delta and gamma."""
         return {}
 
+    def hedge_shift(self, contracts: Contracts) -> Floats:
+        """Return the hedge of least variance less delta, for a forward of one.
+
+        It is zero wherever the price is all that moves.
+        """
+        return np.zeros(contracts.strike.size)
+
     def _warn_if_variance_is_uneven(self, contracts: Contracts, premium: Floats) -> None:
         """The premium takes variance to accrue evenly, so compare the halves of each life."""
         if premium.max() < _DOUBTFUL_PREMIUM:

@@ -28,6 +28,8 @@ from bayesgarch.pricing.market_models.base import (
     positive,
 )
 
+_VARIANCE_STEP, _JUMP_NODES = 0.01, 8
+
 
 @dataclass(frozen=True)
 class Heston(MarketModel):
@@ -86,6 +88,15 @@ class Heston(MarketModel):
     def time_values(self, contracts: Contracts) -> Floats:
         return self._integrate(contracts)[0][0]
 
+    def hedge_shift(self, contracts: Contracts) -> Floats:
+        if not self.rho * self.sigma:
+            return np.zeros(contracts.strike.size)
+        step = _VARIANCE_STEP * self.v0
+        (down,), (up,) = (
+            self.with_params(v0=self.v0 + each).time_values(contracts) for each in (-step, step)
+        )
+        return self.rho * self.sigma * (up - down) / (2 * step)
+
     def _integrate(self, contracts: Contracts) -> tuple[Floats, float]:
         row = np.zeros((1, len(Bates.ranges)))
         row[0, : len(self.ranges)] = list(self.params.values())
@@ -127,6 +138,21 @@ class Bates(Heston):
         "jump_mean": Range(-0.999, math.inf, (-0.9, 1)),
         "jump_vol": Range(0, math.inf, (1e-3, 2)),
     }
+
+    def hedge_shift(self, contracts: Contracts) -> Floats:
+        # The hedges of the diffusion and of each jump are averaged, by the variance of each.
+        nodes, weights = np.polynomial.hermite_e.hermegauss(_JUMP_NODES)
+        factors = (1 + self.jump_mean) * np.exp(self.jump_vol * (nodes - self.jump_vol / 2))
+        jumps, rates = factors - 1, self.jump_rate * weights / weights.sum()
+        strike, ((value,), (delta,), _) = contracts.moneyness, self._integrate(contracts)[0]
+        jumped = strike / factors[:, None]
+        every = contracts.rows(np.tile(np.arange(strike.size), jumps.size)).struck_at(
+            jumped.ravel()
+        )
+        calls = self.time_values(every).reshape(jumped.shape) + np.maximum(1 - jumped, 0)
+        gains = factors[:, None] * calls - value - np.maximum(1 - strike, 0)
+        of_jumps = (rates * jumps) @ (gains - np.outer(jumps, delta))
+        return (self.v0 * super().hedge_shift(contracts) + of_jumps) / (self.v0 + rates @ jumps**2)
 
 
 class _HestonLaw(Law):

@@ -1,5 +1,6 @@
 """Exact prices under the switching models of Duan, Popova and Ritchken (2002)."""
 
+import dataclasses
 import math
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
@@ -76,6 +77,14 @@ class TwoStateSwitching(MarketModel):
         return parts.curves(
             _chosen(two_state_curves(variance, stay, parts.whole)[:, 0], self.state)
         )
+
+    def hedge_shift(self, contracts: Contracts) -> Floats:
+        # A wild day counts for more in the variance, and is followed by that state's deltas.
+        delta = dataclasses.replace(self, state=None).curves(contracts)[1]
+        chances = np.array([[self.stay1, 1 - self.stay1], [1 - self.stay2, self.stay2]])
+        chance = _chosen(chances[None], self.state)[0].mean(axis=0)
+        weights = chance * [self.vol1**2, self.vol2**2]
+        return (weights / weights.sum() - chance) @ delta
 
 
 def two_state_curves(variance: Floats, stay: Floats, contracts: Contracts) -> Floats:
@@ -200,19 +209,37 @@ class SwitchingLattice(MarketModel):
         parts = PartSteps(contracts)
         return parts.curves(self._whole_curves(parts.whole))
 
-    def _whole_curves(self, contracts: Contracts) -> Floats:
+    def hedge_shift(self, contracts: Contracts) -> Floats:
+        whole = contracts.with_steps(np.ceil(contracts.steps))
+        spacing, moves = self._moves()
+        gains = np.expm1(spacing * np.arange(-self.substeps, self.substeps + 1))
+        chances = _chosen(moves.sum(axis=2), self.state).mean(axis=1)
+        gains -= chances @ gains
+        covariance = self._whole_curves(whole, gains)[0].mean(axis=0) / (chances @ gains**2)
+        # Below the forward the time value is a put's, and delta is a call's.
+        return covariance + (whole.moneyness < 1) - self._whole_curves(whole)[1].mean(axis=0)
+
+    def _whole_curves(self, contracts: Contracts, factors: Floats | None = None) -> Floats:
+        """With `factors`, each path counts as many times as that of its first move."""
         spacing, moves = self._moves()
         curves, law = np.empty((3, self.states, contracts.strike.size)), np.ones((self.states, 1))
         for days in range(1, contracts.steps.max() + 1):
             # Put one more day in front. The matrices do not commute, so no multinomial sum will do.
             shifted = moves @ law
-            law = np.zeros((self.states, law.shape[1] + len(moves) - 1))
-            for move, part in enumerate(shifted):
-                law[:, move : move + part.shape[1]] += part
-            rows = contracts.steps == days
+            law, rows = _overlaid(shifted), contracts.steps == days
             if rows.any():
-                curves[..., rows] = _lattice_curves(law, spacing, contracts.moneyness[rows])
+                counted = law if factors is None else _overlaid(factors[:, None, None] * shifted)
+                curves[..., rows] = _lattice_curves(counted, spacing, contracts.moneyness[rows])
         return _chosen(curves, self.state)
+
+
+def _overlaid(by_move: Floats) -> Floats:
+    """Add up laws shaped (move, state, node), each one node further along than the last."""
+    moves, states, nodes = by_move.shape
+    law = np.zeros((states, nodes + moves - 1))
+    for move, part in enumerate(by_move):
+        law[:, move : move + nodes] += part
+    return law
 
 
 def _lattice_curves(law: Floats, spacing: float, strikes: Floats) -> Floats:

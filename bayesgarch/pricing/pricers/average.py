@@ -58,6 +58,17 @@ class AveragePricer(Pricer):
     def greeks(self, contracts: Contracts, request: Request) -> dict[str, Floats]:
         return self._leader.greeks(contracts, request) if len(self._pricers) == 1 else {}
 
+    def hedge_shift(self, contracts: Contracts, deviation: Floats, request: Request) -> Floats:
+        weights = {name: weight for name, weight in self.weights.items() if weight > 0}
+        if len(weights) == 1:
+            return self._pricers[next(iter(weights))].hedge_shift(contracts, deviation, request)
+        on_grid, shares = request._replace(probabilities=_GRID), np.array(list(weights.values()))
+        parts = np.array(
+            [self._pricers[name].hedge_shift(contracts, deviation, on_grid) for name in weights]
+        )
+        quantiles = _mixed_quantiles(parts[:, 1:], shares, request.probabilities)
+        return np.vstack([shares @ parts[:, 0], quantiles])
+
 
 def check_comparable(pricers: Collection[Pricer]) -> None:
     """Refuse pricers that do not start from the same day and the same kind of underlying."""
@@ -72,15 +83,20 @@ def check_comparable(pricers: Collection[Pricer]) -> None:
 def _mixed(parts: Sequence[Valuation], weights: Floats, probabilities: Floats) -> Valuation:
     """Mix valuations that have independent noise, and quantiles on the `_GRID`."""
     value, mcse, grid, delta, gamma = (np.array(each) for each in zip(*parts, strict=True))
+    return Valuation(
+        time_value=np.average(value, axis=0, weights=weights),
+        mcse=np.sqrt(((weights[:, None] * mcse) ** 2).sum(axis=0)),
+        quantiles=_mixed_quantiles(grid, weights, probabilities),
+        delta=np.average(delta, axis=0, weights=weights),
+        gamma=np.average(gamma, axis=0, weights=weights),
+    )
+
+
+def _mixed_quantiles(grid: Floats, weights: Floats, probabilities: Floats) -> Floats:
+    """Take each model's quantiles on the `_GRID`, and return those of their mixture."""
     values = grid.reshape(-1, grid.shape[-1])
     order = values.argsort(axis=0)
     mass = np.repeat(weights / _GRID.size, _GRID.size)[order]
     reached, values = mass.cumsum(axis=0) - mass / 2, np.take_along_axis(values, order, axis=0)
     quantiles = [np.interp(probabilities, x, y) for x, y in zip(reached.T, values.T, strict=True)]
-    return Valuation(
-        time_value=np.average(value, axis=0, weights=weights),
-        mcse=np.sqrt(((weights[:, None] * mcse) ** 2).sum(axis=0)),
-        quantiles=np.transpose(quantiles),
-        delta=np.average(delta, axis=0, weights=weights),
-        gamma=np.average(gamma, axis=0, weights=weights),
-    )
+    return np.transpose(quantiles)

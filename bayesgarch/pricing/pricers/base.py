@@ -13,11 +13,16 @@ from bayesgarch.posterior.fit import Fit
 from bayesgarch.pricing.engines.closed_forms import Scenarios
 from bayesgarch.pricing.engines.early_exercise import EUROPEAN
 from bayesgarch.pricing.engines.valuation import Valuation
+from bayesgarch.pricing.risk.hedge import hedge_shift
+from bayesgarch.pricing.risk.response import SurfaceResponse
+from bayesgarch.pricing.summary import Verdict
 from bayesgarch.simulation.estimate import Simulation
 from bayesgarch.simulation.predictive import Predictive
 
 # Rounding a horizon by more than this share is worth a warning.
 _MOST_ROUNDING = 0.02
+# A simulated hedge takes a draw for so many of the price's paths, within these bounds.
+_PATHS_PER_HEDGE_DRAW, _HEDGE_DRAWS = 2**12, (12, 256)
 
 
 class Request(NamedTuple):
@@ -91,13 +96,40 @@ class Pricer:
         """Say how, in a sentence or two for the report."""
         raise NotImplementedError
 
+    def standing(self) -> Verdict:
+        """Say how near the market its prices can be taken to be, with no quotes to check them."""
+        return Verdict(
+            "doubt",
+            "The values are the model's own, and no marks.",
+            "They may lie far from the market's, and the risk leaves out any move of the surface "
+            "that the returns do not explain. For marks, fit to quotes as well.",
+        )
+
     def is_random(self, request: Request) -> bool:
         """Tell whether the paths and the seed of the request bear on the result."""
         return False
 
     def greeks(self, contracts: Contracts, request: Request) -> dict[str, Floats]:
-        """Return any Greeks beyond delta and gamma."""
+        """Return any Greeks of its own beyond delta and gamma, for contracts that have time left."""
         return {}
+
+    def physical(self, draws: int) -> Predictive:
+        """Return the physical law of the returns, if it has a `response`."""
+        assert self.fit is not None
+        return Predictive.after(self.fit, measure="P", most_draws=draws)
+
+    def response(self, contracts: Contracts, draws: int, seed: int) -> SurfaceResponse:
+        """Return how its surface answers the next days, for about so many draws."""
+        raise NotImplementedError
+
+    def hedge_shift(self, contracts: Contracts, deviation: Floats, request: Request) -> Floats:
+        """Return a European option's `hedge_delta` less its delta, and then quantiles of that."""
+        simulation = request.simulation
+        draws = 2 * int(np.clip(simulation.paths // _PATHS_PER_HEDGE_DRAW, *_HEDGE_DRAWS))
+        response = self.response(
+            contracts, draws, simulation.seed if self.is_random(request) else 0
+        )
+        return hedge_shift(response, contracts, deviation, request.probabilities)
 
     def scenarios(self, contracts: Contracts) -> Scenarios:
         """Return exact European values for some equally likely draws, if it `is_exact`."""

@@ -8,14 +8,14 @@ import numpy as np
 from bayesgarch.data.market import Market
 from bayesgarch.data.options.chain import OptionChain
 from bayesgarch.data.options.contracts import Contracts
-from bayesgarch.numerics.arrays import Floats
+from bayesgarch.numerics.arrays import Floats, evenly_spaced
 from bayesgarch.posterior.fit import Fit
 from bayesgarch.pricing.engines.closed_forms import Scenarios
 from bayesgarch.pricing.engines.valuation import Valuation
 from bayesgarch.pricing.market_models.base import MarketModel
 from bayesgarch.pricing.pricers.base import Pricer, Request, pooled
 
-_MOST_DRAWS = 1000
+_MOST_DRAWS, _HEDGE_DRAWS = 1000, 64
 
 
 class MarketPricer(Pricer):
@@ -55,11 +55,15 @@ class MarketPricer(Pricer):
         return f"{request.style} options under the market model {self._model.label}.{how}"
 
     def greeks(self, contracts: Contracts, request: Request) -> dict[str, Floats]:
-        live, greeks = contracts.is_live, {}
-        for name, values in self._model.greeks(contracts.rows(live), request.exercise).items():
-            greeks[name] = np.zeros(live.size)
-            greeks[name][live] = values
-        return greeks
+        return self._model.greeks(contracts, request.exercise)
+
+    def hedge_shift(self, contracts: Contracts, deviation: Floats, request: Request) -> Floats:
+        draws = [self._draws[i] for i in evenly_spaced(len(self._draws), _HEDGE_DRAWS)]
+        shifts = np.array([model.hedge_shift(contracts) for model in draws])
+        shifts *= contracts.discount * contracts.growth
+        if len(shifts) == 1:
+            return np.repeat(shifts, 1 + len(request.probabilities), axis=0)
+        return np.vstack([shifts.mean(axis=0), np.quantile(shifts, request.probabilities, axis=0)])
 
     def scenarios(self, contracts: Contracts) -> Scenarios:
         return self._joined([model.curves(contracts) for model in self._draws])

@@ -23,6 +23,9 @@ from bayesgarch.pricing.engines.valuation import Valuation
 from bayesgarch.pricing.pricers.base import Pricer, Request
 from bayesgarch.pricing.quote_model.forwards import KnownCarry, describe_basis, with_quoted_forwards
 from bayesgarch.pricing.quote_model.marks import Marks
+from bayesgarch.pricing.quote_model.response import MarksResponse
+from bayesgarch.pricing.risk.response import SurfaceResponse
+from bayesgarch.pricing.summary import Verdict
 
 # A maturity is far outside the quotes at this many times the longest, or part of the shortest.
 _REACH = 3
@@ -77,12 +80,30 @@ class MidPredictor(Pricer):
     def scenarios(self, contracts: Contracts) -> Scenarios:
         return self._marks(contracts).scenarios(contracts)
 
+    def response(self, contracts: Contracts, draws: int, seed: int) -> SurfaceResponse:
+        return MarksResponse(self.fit, Marks.of(self.fit, contracts.steps.max()), contracts)
+
     def describe(self, request: Request) -> str:
         early = f" {describe_premium(request.exercise)}" if request.american else ""
         return (
             f"{'Predicted mids' if self._gap else 'Marks'} of {request.style} options, free of "
             "arbitrage: the model's prices under its premia, plus the pricing error expected from "
             f"{len(self._quotes):,} quotes.{early}"
+        )
+
+    def standing(self) -> Verdict:
+        if self._gap:
+            steps = f"{self._gap:,} {self.fit.history.clock.period.noun}{'s' * (self._gap > 1)}"
+            return Verdict(
+                "doubt",
+                f"The values are predictions, as the last quotes are {steps} old.",
+                "The risk includes that doubt. For marks, update the fit with today's chain.",
+            )
+        believed = Marks.of(self.fit, 1).outlook.is_believed
+        return Verdict(
+            "plain",
+            "The values are marks on today's chain.",
+            f"The surface rests on {believed.sum():,} of its {believed.size:,} usable quotes.",
         )
 
     def _elapsed(self, contracts: Contracts) -> float:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayesgarch.data.options.contracts import Contracts
+from bayesgarch.numerics.arrays import spread_over
 from bayesgarch.posterior.fit import Fit
 from bayesgarch.pricing.engines.american import american_valuation
 from bayesgarch.pricing.engines.closed_forms import Scenarios, closed_form
@@ -16,6 +17,7 @@ from bayesgarch.pricing.engines.monte_carlo import simulated_valuation
 from bayesgarch.pricing.engines.valuation import Valuation
 from bayesgarch.pricing.market_models.base import check_integration
 from bayesgarch.pricing.pricers.base import Pricer, Request, pooled
+from bayesgarch.pricing.risk.response import SimulatedResponse, SurfaceResponse
 from bayesgarch.simulation.predictive import Predictive
 
 
@@ -51,6 +53,13 @@ class MonteCarloPricer(Pricer):
 
     def is_random(self, request: Request) -> bool:
         return request.exercise == AMERICAN or not self.is_exact
+
+    def physical(self, draws: int) -> Predictive:
+        assert self._predictive.physical is not None
+        return self._predictive.physical.rows(spread_over(len(self._predictive.theta), draws))
+
+    def response(self, contracts: Contracts, draws: int, seed: int) -> SurfaceResponse:
+        return SimulatedResponse(self._predictive, contracts, draws, seed)
 
     def paths(self, what: str) -> Predictive:
         return self._predictive

@@ -53,8 +53,11 @@ class ErrorLaw(NamedTuple):
     #: Their mean and covariance on the day that was asked for.
     mean: Floats
     covariance: Floats
-    #: The loadings' mean, as (row, response, feature).
+    #: The loadings' mean, as (row, response, feature), and their covariance.
     loadings: Floats
+    doubt: Floats
+    #: The mean of the factors on the last date: their sums, and then the slow ones.
+    factors: Floats
 
 
 class ErrorModel:
@@ -94,32 +97,22 @@ class ErrorModel:
         of_errors, of_regressors = means[..., -1:], means[..., :-1]
         states = of_errors - of_regressors @ loadings[:, None]
         recent = states[:, :, :SHAPES] + self._responses(self._days[-dates:]) @ loadings[:, None]
-        decay, news = self._passage(settings, day)
+        last = self._days[-1]
+        decay, news = passage(parameters, day - last)
+        news *= self._timeline.activity(np.array([last, day])) if day > last else 0.0
         responses = self._responses(np.array([day]))
         open_to = responses - decay @ of_regressors[:, -1]
         covariance = decay @ covariance @ decay.mT + open_to @ doubt @ open_to.mT + news
         mean = decay @ states[:, -1] + responses @ loadings
+        loadings = loadings.reshape(len(mean), -1, FEATURES)
         return ErrorLaw(
-            recent[..., 0], mean[..., 0], covariance, loadings.reshape(len(mean), -1, FEATURES)
+            recent[..., 0], mean[..., 0], covariance, loadings, doubt, states[:, -1, :, 0]
         )
 
     def _responses(self, days: Floats) -> Floats:
         """Return what each loading adds to each shape, as (day, shape, loading)."""
         terms = RESPONSES[None, :, :, None] * self._timeline.features[days][:, None, None, :]
         return terms.reshape(len(days), SHAPES, LOADINGS)
-
-    def _passage(self, settings: Floats, day: int) -> tuple[Floats, Floats]:
-        """Return the matrix from the last state to the sizes on a day, and the news since."""
-        last = self._days[-1]
-        activity = self._timeline.activity(np.array([last, day])) if day > last else 0.0
-        fast, slow = np.exp(
-            -(day - last) / settings[:, [_FAST_DAYS, _SLOW_DAYS]].T[..., None, None]
-        )
-        same = np.eye(SHAPES)
-        fast_spread, slow_spread = (settings[:, a : a + SHAPES, None] * same for a in (0, SHAPES))
-        fast_spread[:, SLOPE, LEVEL] = fast_spread[:, LEVEL, SLOPE] = settings[:, _CROSS]
-        news = activity * (fast_spread * (1 - fast**2) + slow_spread * (1 - slow**2))
-        return np.concatenate([fast * same, (slow - fast) * same], axis=2), news
 
     def _filtered(self, projected: Floats, settings: Floats, dates: int) -> list[Floats]:
         """Return, by row, the log-likelihood and what `_kalman` records for the latest dates."""
@@ -136,6 +129,16 @@ class ErrorModel:
         known = (each.astype(kind) for each in (self._loadings, self._regressors, self._gaps))
         _kalman(*known, seen, settings.astype(kind, "C"), *records)
         return [np.moveaxis(each, -1, 0)[:rows] for each in records]
+
+
+def passage(parameters: Floats, steps: int) -> tuple[Floats, Floats]:
+    """Return the matrix from the factors to the sizes some steps later, and the usual news."""
+    settings, same = _settings(parameters), np.eye(SHAPES)
+    fast, slow = np.exp(-steps / settings[:, [_FAST_DAYS, _SLOW_DAYS]].T[..., None, None])
+    fast_spread, slow_spread = (settings[:, a : a + SHAPES, None] * same for a in (0, SHAPES))
+    fast_spread[:, SLOPE, LEVEL] = fast_spread[:, LEVEL, SLOPE] = settings[:, _CROSS]
+    news = fast_spread * (1 - fast**2) + slow_spread * (1 - slow**2)
+    return np.concatenate([fast * same, (slow - fast) * same], axis=2), news
 
 
 def _settings(parameters: Floats) -> Floats:

@@ -91,17 +91,42 @@ class QuoteModel:
 
     def values(self, theta: Floats, premia: Floats, data: Observations) -> ModelValues:
         """Return the model's side for rows of parameters, in the units of `data`."""
-        model, plan, constants = self.model, self.plan, data.return_constants
-        states, laws = expected_states(model, theta, data, plan.days)
+        states, laws = expected_states(self.model, theta, data, self.plan.days)
+        curves, weights = self.curves_from(theta, premia, data, states, laws, self.plan)
+        priced = with_regime_premium(self.model, theta, premia[:, -1])
+        return ModelValues(curves, self.smiles.table(priced, premia[:, 0], data), weights)
+
+    def curves_from(
+        self,
+        theta: Floats,
+        premia: Floats,
+        data: Observations,
+        states: Floats,
+        laws: Floats,
+        plan: CurvePlan,
+    ) -> tuple[Floats, Floats]:
+        """Return `ModelValues.curves` and `weights` for any states, shaped (row, curve, ...)."""
+        model, constants = self.model, data.return_constants
         priced, ratios = with_regime_premium(model, theta, premia[:, -1]), premia[:, 0]
         curves = variance_curves(model, priced, ratios, premia[:, 1], states, laws, constants, plan)
         counts = 1 + premia[:, 1, None] * (plan.lengths[plan.days + 1] - 1)
         scale = ratios[:, None] * counts * constants.unit**2
         with np.errstate(all="ignore"):
-            weights = self.smiles.start_weights(
-                curves[:, plan.offsets[:-1] + 1] / scale, laws, data
-            )
-        return ModelValues(curves, self.smiles.table(priced, ratios, data), weights)
+            first = curves[:, plan.offsets[:-1] + 1] / scale
+            return curves, self.smiles.start_weights(first, laws, data)
+
+    def part_of(self, later: "QuoteModel", values: ModelValues) -> ModelValues | None:
+        """Return its own values from those of a model with further dates, if they hold them."""
+        own, other = self.plan, later.plan
+        is_start = np.array_equal(own.days, other.days[: own.days.size]) and np.array_equal(
+            own.offsets, other.offsets[: own.offsets.size]
+        )
+        days = min(own.lengths.size, other.lengths.size)
+        if not is_start or own.inputs.size or (own.lengths[:days] != other.lengths[:days]).any():
+            return None
+        return values._replace(
+            table=values.table[:, :, : self.smiles.rung_weights(np.ones(1)).size]
+        )
 
     def projected(self, values: ModelValues) -> Floats:
         """Return market less model as the Kalman filter takes it, for each row."""

@@ -31,8 +31,8 @@ _TOLERANCE, _WING = 0.0005, 2.5
 # Each strike's variance grows by at least this share of the least volatility at the money.
 _LEAST_GROWTH = 0.05
 _FAR_WING = 4
-# Volatility jumps, so intervals take the t law of these degrees of freedom, at the same variance.
-_DEGREES = 5
+#: Volatility jumps, so intervals take the t law of these degrees of freedom, at the same variance.
+DEGREES = 5
 
 _kept: "weakref.WeakKeyDictionary[Fit, Marks]" = weakref.WeakKeyDictionary()
 
@@ -75,7 +75,7 @@ class Marks:
         value, delta, gamma = self.curves(steps, strike)
         deviation = self._deviation(steps, strike, value)
         variances = outlook.uncertainty(steps, np.log(strike))
-        scores = special.stdtrit(_DEGREES, probabilities)[:, None] * np.sqrt(1 - 2 / _DEGREES)
+        scores = special.stdtrit(DEGREES, probabilities)[:, None] * np.sqrt(1 - 2 / DEGREES)
         spread = scores * np.sqrt(sum(variances) + outlook.scatter**2)
         gaps = black.time_value(strike, deviation * np.exp(spread)) - black.time_value(
             strike, deviation
@@ -155,7 +155,7 @@ def _pillar_steps(outlook: Outlook, listed: Floats, reach: float) -> Floats:
     whole = np.arange(_FIRST_JUMP - 1, max(reach, _FIRST_JUMP) + 1)
     variance = outlook.centre.variance(whole)[0]
     jumps = whole[1:][np.diff(variance) > _JUMP * variance[:-1]]
-    ladder = _LADDER[_LADDER <= reach]
+    ladder = _LADDER[reach >= _LADDER]
     is_free = (np.abs(np.log(ladder[:, None] / listed)) > _NEAR).all(axis=1)
     # The first pillar is not fitted, so it lies before any quote.
     first = min(_LADDER[0], listed.min(initial=np.inf) / 2)

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -11,7 +11,7 @@ from scipy import special
 from bayesgarch.errors import InputError
 from bayesgarch.models.parts import observations
 from bayesgarch.numerics import black
-from bayesgarch.numerics.arrays import Bools, Floats, evenly_spaced
+from bayesgarch.numerics.arrays import Bools, Floats, Ints, evenly_spaced
 from bayesgarch.posterior.fit import Fit
 from bayesgarch.pricing.quote_model.carried_detail import CarriedDetail
 from bayesgarch.pricing.quote_model.detail import Misses
@@ -64,6 +64,16 @@ class SmoothSurface:
         return log_strike / np.exp(self.at(steps, np.zeros(steps.size))[0])
 
 
+class SoundDraws(NamedTuple):
+    """Those of `DRAWS` evenly spaced draws whose variance does not explode."""
+
+    #: Their positions among those, their premia, and the parameters of their errors.
+    rows: Ints
+    premia: Floats
+    errors: Floats
+    values: ModelValues
+
+
 class Outlook:
     """Log deviations out to `reach` steps. The model's inputs must be known for those `needed`.
 
@@ -73,15 +83,21 @@ class Outlook:
         The steps since the last date of quotes.
     latest, is_believed
         That date's quotes, and whether each agrees with the rest.
+    quoted, sound, law, detail
+        The model of the quotes; the draws that are used; the law of their errors; and what those
+        leave.
     """
 
     def __init__(self, fit: Fit, reach: float, needed: float) -> None:
         assert fit.quotes is not None
         history, pool = fit.history, fit.risk_neutral.shock_pool
         quoted = QuoteModel(fit.model, history, fit.quotes, pool, reach=reach, needed=needed)
-        self._quoted, self.screening, today = quoted, quoted.screening, len(history) - 1
-        values, parameters = _sound_values(fit, quoted, reach)
-        law = quoted.error_model.law(quoted.projected(values), parameters, _RECENT_DATES, today)
+        self.quoted, self.screening, today = quoted, quoted.screening, len(history) - 1
+        self.sound = _sound_draws(fit, quoted, reach)
+        values, errors = self.sound.values, self.sound.errors
+        self.law = law = quoted.error_model.law(
+            quoted.projected(values), errors, _RECENT_DATES, today
+        )
         self.draws = self._surface(values, len(quoted.plan.days) - 1, law.mean)
         self.centre, self.covariance = self.draws.averaged(), law.covariance.mean(axis=0)
         days = self.screening.days
@@ -91,13 +107,13 @@ class Outlook:
             for date, sizes in zip(dates, law.recent.swapaxes(0, 1), strict=True)
         ]
         self.latest = quoted.quotes.rows(quoted.quotes.day == days[-1])
-        self._detail = CarriedDetail(misses, days[-1] - days[dates.start :])
+        self.detail = CarriedDetail(misses, days[-1] - days[dates.start :])
         self.is_believed, self._misfit = self._checked(misses[-1])
 
     def log_deviation(self, steps: Floats, log_strike: Floats) -> Floats:
         """Return the mean of ln(implied volatility times the root of time) for options."""
         moneyness = self.centre.moneyness(steps, log_strike)
-        return self.centre.at(steps, moneyness)[0] + self._detail.at(steps, moneyness, self.gap)
+        return self.centre.at(steps, moneyness)[0] + self.detail.at(steps, moneyness, self.gap)
 
     def uncertainty(self, steps: Floats, log_strike: Floats) -> tuple[Floats, Floats, Floats]:
         """Return its variance by source: the draws, the shapes' sizes, and the detail."""
@@ -105,7 +121,7 @@ class Outlook:
         design = shapes(steps, moneyness)
         by_draws = self.draws.at(steps, moneyness).var(axis=0)
         by_sizes = ((design @ self.covariance) * design).sum(axis=1)
-        by_detail, share = self._detail.unknown(steps, moneyness, self.gap)
+        by_detail, share = self.detail.unknown(steps, moneyness, self.gap)
         if self.gap:
             return by_draws, by_sizes, by_detail
         # Near a quote, the detail makes up for whatever the smooth surface gets wrong.
@@ -117,13 +133,13 @@ class Outlook:
         return self.screening.scatter if self.gap else self._misfit
 
     def _surface(self, values: ModelValues, date: int, sizes: Floats) -> SmoothSurface:
-        first, last = self._quoted.plan.offsets[date : date + 2]
+        first, last = self.quoted.plan.offsets[date : date + 2]
         smile = np.einsum("rs,rsuk->ruk", values.weights[:, date], values.table)
         log_variance = np.log(values.curves[:, first + 1 : last].astype(float))
-        return SmoothSurface(self._quoted.smiles, log_variance, smile, sizes)
+        return SmoothSurface(self.quoted.smiles, log_variance, smile, sizes)
 
     def _misses(self, day: int, smooth: SmoothSurface) -> Misses:
-        quotes = self._quoted.quotes.rows(self._quoted.quotes.day == day)
+        quotes = self.quoted.quotes.rows(self.quoted.quotes.day == day)
         limit = _limited(quotes)
         moneyness = smooth.moneyness(quotes.steps, quotes.log_strike)
         error = np.log(limit.deviation) - smooth.at(quotes.steps, moneyness)[0]
@@ -135,10 +151,10 @@ class Outlook:
     def _checked(self, last: Misses) -> tuple[Bools, float]:
         """Return which of the last date's quotes agree with the rest, and how much those scatter."""
         quotes, kept = _limited(self.latest), self.screening
-        left = last.error - self._detail.at(last.steps, last.moneyness, 0)
+        left = last.error - self.detail.at(last.steps, last.moneyness, 0)
         value = black.time_value(np.exp(quotes.log_strike), quotes.deviation * np.exp(-left))
         is_near = np.abs(value - quotes.value) < _MOST_SPREADS * 2 * quotes.half_spread
-        is_near |= np.abs(left) * np.sqrt(last.weight) < _MOST_ERRORS * max(self._detail.noise, 1)
+        is_near |= np.abs(left) * np.sqrt(last.weight) < _MOST_ERRORS * max(self.detail.noise, 1)
         is_believed = is_near | (last.is_limit & (left > 0))
         sizes = np.abs(left) / relative_noise(quotes, kept.tick)
         sizes = sizes[is_believed & ~last.is_limit]
@@ -149,8 +165,7 @@ class Outlook:
         )
 
 
-def _sound_values(fit: Fit, quoted: QuoteModel, reach: float) -> tuple[ModelValues, Floats]:
-    """Return the model's side, and the errors' parameters, for the draws that do not explode."""
+def _sound_draws(fit: Fit, quoted: QuoteModel, reach: float) -> SoundDraws:
     rows = evenly_spaced(len(fit.sample), DRAWS)
 
     def columns(priors: dict[str, Any]) -> Floats:
@@ -174,7 +189,8 @@ def _sound_values(fit: Fit, quoted: QuoteModel, reach: float) -> tuple[ModelValu
             f"The risk-neutral variance explodes within {reach:,.0f} trading days. Price nearer "
             "expiries, or fit to quotes that reach as far."
         )
-    return values.rows(sound), columns(ERROR_PRIORS)[sound]
+    errors = columns(ERROR_PRIORS)[sound]
+    return SoundDraws(np.flatnonzero(sound), premia[sound], errors, values.rows(sound))
 
 
 def _limited(quotes: QuoteArrays) -> QuoteArrays:

@@ -13,10 +13,11 @@ from bayesgarch.numerics.arrays import Floats, Ints
 
 #: The path is summed up by averages over these days: of the shocks, and of their sizes.
 TREND_SPANS, SIZE_SPANS = (3, 15, 75), (10, 60)
-FEATURES = len(TREND_SPANS) + len(SIZE_SPANS)
+_SPANS = np.array(TREND_SPANS + SIZE_SPANS)
+FEATURES = _SPANS.size
 # A shock is a return over the root of the mean of two exponentially weighted variances. Their
 # floor is a share of the whole sample's.
-_VARIANCE_SPANS, _VARIANCE_FLOOR, _LARGEST_SHOCK = (20, 250), 1e-4, 8.0
+_VARIANCE_SPANS, _VARIANCE_FLOOR, _LARGEST_SHOCK = np.array([20, 250]), 1e-4, 8.0
 # The mean and the standard deviation of a normal shock's size.
 _USUAL_SIZE, _SIZE_SPREAD = 0.8, 0.6
 # This share of the news about the errors comes with the passing of time, and the rest with shocks.
@@ -33,32 +34,43 @@ class Timeline:
     needed: int
 
     @functools.cached_property
-    def volatility(self) -> Floats:
-        """The recent volatility at each close, per step and decimal."""
-        squares = (self.history.values * self.history.unit) ** 2
-        smooth = sum(_average(squares, span) for span in _VARIANCE_SPANS) / len(_VARIANCE_SPANS)
-        floor = _VARIANCE_FLOOR * self.history.first_variance * self.history.unit**2
-        return np.sqrt(np.maximum(smooth, floor))
-
-    @functools.cached_property
     def shocks(self) -> Floats:
         """Each return over the recent volatility before it."""
-        before = np.append(self.volatility[0], self.volatility[:-1])
-        shocks = self.history.values * self.history.unit / before
-        return np.clip(shocks, -_LARGEST_SHOCK, _LARGEST_SHOCK)
+        volatility = self._volatility(self._variances)
+        return _shocks(self._decimal, np.append(volatility[0], volatility[:-1]))
 
     @functools.cached_property
     def features(self) -> Floats:
         """The summaries of the path, as (day, feature), each of about unit variance."""
-        sizes = (np.abs(self.shocks) - _USUAL_SIZE) / _SIZE_SPREAD
-        series = [(self.shocks, span) for span in TREND_SPANS]
-        series += [(sizes, span) for span in SIZE_SPANS]
-        return np.column_stack([_average(each, span) * np.sqrt(2 * span) for each, span in series])
+        averages = map(_average, _summarised(self.shocks), _SPANS)
+        return np.column_stack(list(averages)) * np.sqrt(2 * _SPANS)
 
     def activity(self, days: Ints) -> Floats:
         """Return the news from each of some rising days to the next, relative to the usual."""
-        squares = np.diff(np.cumsum(self.shocks**2)[days]) / np.diff(days)
-        return _STEADY_NEWS + (1 - _STEADY_NEWS) * squares
+        return _activity(np.diff(np.cumsum(self.shocks**2)[days]) / np.diff(days))
+
+    def continued(self, returns: Floats) -> tuple[Floats, Floats]:
+        """Take later returns as (day, path); return each path's last `features`, and `activity`."""
+        variances, squares = self._variances[:, -1:], np.zeros(returns.shape[1])
+        averages = (self.features[-1] / np.sqrt(2 * _SPANS))[:, None]
+        for count, day in enumerate(returns * self.history.unit, len(self.history) + 1):
+            shock = _shocks(day, self._volatility(variances))
+            variances = variances + (day**2 - variances) * _newest_weight(_VARIANCE_SPANS, count)
+            averages = averages + (_summarised(shock) - averages) * _newest_weight(_SPANS, count)
+            squares += shock**2
+        return averages.T * np.sqrt(2 * _SPANS), _activity(squares / len(returns))
+
+    @property
+    def _decimal(self) -> Floats:
+        return self.history.values * self.history.unit
+
+    @functools.cached_property
+    def _variances(self) -> Floats:
+        return np.array([_average(self._decimal**2, span) for span in _VARIANCE_SPANS])
+
+    def _volatility(self, variances: Floats) -> Floats:
+        floor = _VARIANCE_FLOOR * self.history.first_variance * self.history.unit**2
+        return np.sqrt(np.maximum(variances.mean(axis=0), floor))
 
     @functools.cached_property
     def lengths(self) -> Floats:
@@ -86,3 +98,21 @@ class Timeline:
 
 def _average(values: Floats, span: int) -> Floats:
     return pd.Series(values).ewm(alpha=1 / span).mean().to_numpy()
+
+
+def _newest_weight(spans: Ints, count: int) -> Floats:
+    """Return the weight that `_average` gives the last of so many values, as a column."""
+    return 1 / (spans * (1 - (1 - 1 / spans) ** count))[:, None]
+
+
+def _shocks(returns: Floats, volatility: Floats) -> Floats:
+    return np.clip(returns / volatility, -_LARGEST_SHOCK, _LARGEST_SHOCK)
+
+
+def _summarised(shocks: Floats) -> Floats:
+    sizes = (np.abs(shocks) - _USUAL_SIZE) / _SIZE_SPREAD
+    return np.array([shocks] * len(TREND_SPANS) + [sizes] * len(SIZE_SPANS))
+
+
+def _activity(mean_square: Floats) -> Floats:
+    return _STEADY_NEWS + (1 - _STEADY_NEWS) * mean_square

@@ -20,7 +20,7 @@ def roll(
     entrants: Mapping[str, Entrant],
     inputs: Inputs,
     schedule: FitSchedule,
-    observer: Observer,
+    observer: Observer | Mapping[str, Observer],
     seed: int | None,
     running: Running,
     *,
@@ -29,7 +29,7 @@ def roll(
     """Return the observer's rows, with `model`, `fit_date` and `date`, and a `Study`'s fields.
 
     A joint posterior is sampled on the `sampling` schedule, if there is one, and then takes in the
-    quotes of each day that it has served.
+    quotes of each day that it serves. Each entrant may have an observer of its own.
     """
     inputs, seed = _checked(entrants, inputs), resolve_seed(0 if seed is None else seed)
     window = _window_sizes(entrants, inputs, schedule)
@@ -42,8 +42,9 @@ def roll(
     def windows() -> Iterator[Window]:
         for name, date in keys:
             served, follows = own[name][date], own[name] is sampling
+            looks = observer[name] if isinstance(observer, Mapping) else observer
             yield cut_window(
-                entrants[name], inputs, date, served, observer, seed, follows_quotes=follows
+                entrants[name], inputs, date, served, looks, seed, follows_quotes=follows
             )
 
     tables, fits, failures, warnings = [], [], [], []

@@ -57,8 +57,10 @@ class Window:
     days: pd.DatetimeIndex
     observer: Observer
     seed: int
-    #: Quotes of the days served, which a joint fit takes in once each day has been observed.
+    #: Quotes of the days served, which a joint fit takes in: each day's before that day is observed
+    #: if the study `sees_today`, and otherwise after.
     later_quotes: pd.DataFrame | None = None
+    sees_today: bool = False
 
     def __call__(self) -> pd.DataFrame:
         tables, contracts, fit_date = [], self.contracts, self.fit_date
@@ -69,18 +71,22 @@ class Window:
             estimates = {} if self.entrant.is_desk_method else fit.sample.means
             for date in self.days:
                 fit = self._carried(fit, date)
+                is_new = self.later_quotes is not None and fit_date < date
+                if is_new and self.sees_today:
+                    fit, fit_date = self._with_quotes(fit, date), date
                 own = None if contracts is None else contracts[contracts["quote_date"] == date]
                 day = StudyDay(date, own, self.entrant.shocks, self._seed(date, 1))
                 tables.append(self._observed(fit, day).assign(date=date, fit_date=fit_date))
-                if self.later_quotes is not None and fit_date < date < self.days[-1]:
-                    seen, fit_date = (
-                        self.later_quotes[self.later_quotes["quote_date"] == date],
-                        date,
-                    )
-                    fit = with_quotes(fit, seen, Market(**market_of(seen)), "auto")
+                if is_new and not self.sees_today and date < self.days[-1]:
+                    fit, fit_date = self._with_quotes(fit, date), date
         table = pd.concat(tables, ignore_index=True)
         table.attrs = {"estimates": estimates, "warnings": list(dict.fromkeys(noted))}
         return table
+
+    def _with_quotes(self, fit: Fit, date: pd.Timestamp) -> Fit:
+        assert self.later_quotes is not None
+        seen = self.later_quotes[self.later_quotes["quote_date"] == date]
+        return fit if seen.empty else with_quotes(fit, seen, Market(**market_of(seen)), "auto")
 
     def _carried(self, fit: Any, date: pd.Timestamp) -> Any:
         if self.entrant.is_desk_method:
@@ -120,6 +126,8 @@ class Inputs(NamedTuple):
     realized: Any = None
     quotes: pd.DataFrame | None = None
     contracts: pd.DataFrame | None = None
+    #: Whether a day is observed with its own quotes known, as for a hedge.
+    sees_today: bool = False
 
 
 def cut_window(
@@ -133,13 +141,15 @@ def cut_window(
     follows_quotes: bool = False,
 ) -> Window:
     """Give a task the data that it may see."""
-    prices, window, realized, quotes, contracts = inputs
+    prices, window, realized, quotes, contracts, sees_today = inputs
     first = 0 if window is None else max(prices.index.get_loc(date) - window, 0)
     prices = prices.iloc[first:][: days[-1]].copy()
     realized = realized[prices.index[0] : days[-1]] if entrant.needs_realized else None
     later = None
     if quotes is not None and follows_quotes:
-        later = quotes[quotes["quote_date"].isin(days[:-1])].reset_index(drop=True)
+        later = quotes[quotes["quote_date"].isin(days if sees_today else days[:-1])].reset_index(
+            drop=True
+        )
         later.attrs = {}
     if quotes is not None and entrant.quote_dates:
         days_known = prices.index[prices.index <= date]
@@ -153,4 +163,5 @@ def cut_window(
     if contracts is not None:
         contracts = contracts[contracts["quote_date"].isin(days)].reset_index(drop=True)
     own = quotes if entrant.quote_dates else None
-    return Window(entrant, prices, realized, own, contracts, date, days, observer, seed, later)
+    parts = entrant, prices, realized, own, contracts, date, days, observer, seed
+    return Window(*parts, later, sees_today)

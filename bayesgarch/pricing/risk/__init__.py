@@ -1,0 +1,1 @@
+"""What the next days do to prices: hedges, and the risk of a book."""

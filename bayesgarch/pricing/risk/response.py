@@ -1,0 +1,149 @@
+"""How a pricer's surface answers the next days' returns."""
+
+import dataclasses
+
+import numpy as np
+
+from bayesgarch.data.options.contracts import Contracts
+from bayesgarch.models.paths import Noise
+from bayesgarch.numerics import black
+from bayesgarch.numerics.arrays import Floats, Ints, spread_over
+from bayesgarch.numerics.lanes import LANES
+from bayesgarch.numerics.random import Stream, stream
+from bayesgarch.pricing.engines.monte_carlo import sampled_time_values
+from bayesgarch.pricing.risk.outcomes import Outcomes
+from bayesgarch.pricing.risk.revaluation import EXPIRED, SMILE_POINTS, Smiles, SurfaceMoves
+from bayesgarch.simulation.estimate import power_of_two
+from bayesgarch.simulation.predictive import Predictive
+from bayesgarch.simulation.simulator import PathSimulator
+
+# Today's paths take each of a scenario's inner paths so many times, after other first days.
+_REPEATS = 4
+# The pairs of paths behind today's smile, per draw, and the paths that must lie beyond a strike.
+_SMILE_PAIRS, _LEAST_BEYOND = 32, 12
+_RECORDED_CELLS = 2**19
+
+
+class SurfaceResponse:
+    """Today's smiles at the maturities of some contracts, and their moves in any outcomes."""
+
+    #: The draws whose outcomes it takes.
+    physical: Predictive
+    smiles: Smiles
+    #: Rows this far apart are one draw, on other noise. Zero if there is no such noise.
+    twins: int = 0
+
+    def moves(self, outcomes: Outcomes, rng: np.random.Generator | None = None) -> SurfaceMoves:
+        """Return the expected moves. With `rng`, add what the returns do not explain."""
+        left = self.smiles.steps - outcomes.days
+        change = self._change(outcomes, left > 0, rng)
+        change[left <= 0] = 0.0
+        change[left <= 0, 0] = EXPIRED
+        return SurfaceMoves(outcomes.days, outcomes.growth_until(self.smiles.steps), change)
+
+    def offsets(self) -> Floats:
+        """Return each draw's own log deviation today less the mean, as (maturity, row)."""
+        return np.zeros((self.smiles.steps.size, len(self.physical.theta)))
+
+    def _change(self, outcomes: Outcomes, lasts: Floats, rng: np.random.Generator | None) -> Floats:
+        """Return `SurfaceMoves.change`. Only the maturities that outlast the horizon count."""
+        raise NotImplementedError
+
+
+class SimulatedResponse(SurfaceResponse):
+    """A return model's own response, by paths within paths.
+
+    From each scenario's state a few risk-neutral paths run on, and so do as many from today's on the
+    same noise. The level moves by half the mean change in the log of their variance to expiry, and
+    the smile keeps its shape in standard deviations.
+    """
+
+    def __init__(self, neutral: Predictive, contracts: Contracts, draws: int, seed: int) -> None:
+        self._steps, first = np.unique(contracts.steps.astype(float), return_index=True)
+        whole = contracts.rows(first).with_steps(np.ceil(self._steps))
+        self._simulator, self._seed = PathSimulator(neutral, whole), seed
+        self.twins = draws // 2
+        rows = np.resize(spread_over(len(neutral.theta), self.twins), draws)
+        self._neutral = self._simulator.predictive.rows(rows)
+        assert self._neutral.physical is not None
+        self.physical = dataclasses.replace(self._neutral.physical, inputs=self._neutral.inputs)
+        self._today: dict[int, Floats] = {}
+        self.smiles = self._smiles(whole, power_of_two(_SMILE_PAIRS * draws))
+
+    def offsets(self) -> Floats:
+        levels = self._levels_today(1)
+        return levels - levels.mean(axis=1, keepdims=True)
+
+    def _change(self, outcomes: Outcomes, lasts: Floats, rng: np.random.Generator | None) -> Floats:
+        days, rows = outcomes.days, len(self._neutral.theta)
+        change = np.zeros((self._steps.size, 1, outcomes.draw.size))
+        if not lasts.any():
+            return change
+        noise, left = self._noise(days), self._steps[lasts] - days
+        # Whole turns of the rows at a time, so that each meets its own noise.
+        size = rows * max(_RECORDED_CELLS // (rows * LANES * left.size), 1)
+        for start in range(0, outcomes.draw.size, size):
+            part = slice(start, start + size)
+            later = self._neutral.later(outcomes.draw[part], outcomes.states[part], days)
+            change[lasts, 0, part] = self._levels(later, noise, left, days, 1)
+        change[:, 0] -= self._levels_today(days)[:, outcomes.draw]
+        return change
+
+    def _noise(self, days: int) -> Noise:
+        """Return antithetic inner paths for each row, from the day after the horizon."""
+        rng, rows = stream(self._seed, Stream.SURFACE_RESPONSE, 0), len(self._neutral.theta)
+        noise = self._neutral.noise(rng, rows * LANES, max(self._simulator.carry.size - days, 1))
+        for field in noise.gaussian, noise.second:
+            if field.size:
+                field[..., 1::2] = -field[..., ::2]
+        return noise
+
+    def _levels_today(self, days: int) -> Floats:
+        """Return each row's level on the inner paths' noise, with other days put in front."""
+        if days not in self._today:
+            rng, later = stream(self._seed, Stream.SURFACE_RESPONSE, 1), self._noise(days)
+            rows = len(self._neutral.theta)
+            first = self._neutral.noise(rng, _REPEATS * rows * LANES, days)
+            # Each row's shocks have just the mean and the size that they should.
+            shocks = first.gaussian.reshape(_REPEATS, rows, days, LANES)
+            shocks[_REPEATS // 2 :] = -shocks[: _REPEATS // 2]
+            shocks /= np.sqrt((shocks**2).mean(axis=(0, 3), keepdims=True))
+            joined = [
+                np.concatenate([a, np.tile(b, (_REPEATS, 1, 1))], axis=1) if a.size else a
+                for a, b in zip(first[:3], later[:3], strict=True)
+            ]
+            noise = Noise(*joined, later.pool)
+            self._today[days] = self._levels(self._neutral, noise, self._steps, 0, _REPEATS)
+        return self._today[days]
+
+    def _levels(
+        self, start: Predictive, noise: Noise, steps: Floats, days: int, repeats: int
+    ) -> Floats:
+        """Return half the mean log of the variance over some steps, as (maturity, row)."""
+        ends = np.array([np.floor(steps), np.ceil(steps)]).astype(np.int64)
+        recorded: Ints = np.unique(np.maximum(ends, 1))
+        draws = np.tile(np.repeat(np.arange(len(start.theta)), LANES), repeats)
+        carry = self._simulator.carry[days:]
+        (paths,) = start.walk(draws, [noise], recorded, carry=carry, accrued=True)
+        variance = paths.variance[recorded.searchsorted(ends[1])]
+        for i in np.flatnonzero(ends[1] > steps):
+            before = paths.variance[recorded.searchsorted(ends[0, i])] * (ends[0, i] > 0)
+            variance[i] = before + (steps[i] - ends[0, i]) * (variance[i] - before)
+        logs = np.log(variance).reshape(steps.size, repeats, -1, LANES)
+        return 0.5 * logs.mean(axis=(1, 3))
+
+    def _smiles(self, whole: Contracts, pairs: int) -> Smiles:
+        simulator, rng = self._simulator, stream(self._seed, Stream.SURFACE_RESPONSE, 2)
+        relatives = simulator.relatives(simulator.draws(rng, pairs), simulator.noise(rng, pairs))
+
+        def deviations(strike: Floats) -> Floats:
+            values = sampled_time_values(simulator, relatives, strike)[0]
+            return black.implied_deviation(strike, values)
+
+        deviation = np.fmax(deviations(np.ones(self._steps.size)), 1e-8)
+        strikes = np.exp(np.outer(deviation, SMILE_POINTS))
+        ends = relatives[simulator.expiries.searchsorted(whole.steps), 0]
+        reached = (strikes > ends[:, [_LEAST_BEYOND]]) & (strikes < ends[:, [-_LEAST_BEYOND]])
+        points = np.where(reached, deviations(strikes), np.nan)
+        part = np.sqrt(self._steps / whole.steps)
+        return Smiles.through(self._steps, deviation * part, points * part[:, None])

@@ -1,0 +1,1 @@
+"""Backtests of what a desk does each evening: its hedges, and its VaR."""
