@@ -64,7 +64,11 @@ def check_tail_probability(name: str, probability: object) -> float:
 def check_tail_probabilities(probabilities: Any, count: int, what: str = "paths") -> list[float]:
     """Return distinct tail probabilities that so many paths can resolve."""
     several = isinstance(probabilities, Iterable) and not isinstance(probabilities, str)
-    given = probabilities if several and getattr(probabilities, "ndim", 1) else [probabilities]
+    given = (
+        probabilities
+        if several and getattr(probabilities, "shape", None) != ()
+        else [probabilities]
+    )
     tails = list(dict.fromkeys(check_tail_probability("Each probability", p) for p in given))
     if not tails:
         raise InputError("probabilities is empty. Give at least one, such as 0.01.")

@@ -24,8 +24,8 @@ def assert_no_arbitrage(fit, steps=STEPS, strikes=601):
     )
     np.testing.assert_allclose(calls - puts, np.broadcast_to(100 - strike, calls.shape), atol=1e-10)
     slopes = np.diff(calls) / np.diff(strike)
-    assert (puts >= 0).all() and (calls >= 0).all()
-    assert (slopes > -1 - 1e-10).all() and (slopes < 1e-10).all()
+    assert min(puts.min(), calls.min()) >= 0
+    assert -1 - 1e-10 < slopes.min() < slopes.max() < 1e-10
     assert (np.diff(slopes) > -1e-10).all()
     outside = np.minimum(calls, puts)
     assert (np.diff(outside, axis=0) >= -1e-9 * outside[1:]).all()

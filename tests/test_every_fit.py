@@ -68,6 +68,9 @@ def price(source, **more):
 
 HORIZON = {"steps": 5, "spot": 1100, **MARKET, **PATHS}
 USES = {
+    "bg.book_risk": lambda f: bg.book_risk(
+        f, CALL | {"quantity": -1}, horizon=2, scenarios=1000, spot=1100, **MARKET, **PATHS
+    ),
     "bg.calibrate": lambda f: bg.calibrate(f, quotes(), spot=100, rate=0, starts=1, paths=256),
     "bg.compare": lambda f: bg.compare({"only": f}),
     "bg.forecast": lambda f: bg.forecast(f, 2, level=None, **PATHS),
@@ -100,6 +103,7 @@ USES = {
     "Fit.add_prior_predictive": lambda f: f.add_prior_predictive(draws=8),
     "Fit.save": lambda f: repr(f.save("fit.nc") or bg.load("fit.nc")),
     "Fit.update": lambda f: f.update(prices=LATER),
+    "learning": lambda f: f.update(prices=ALL_CLOSES[:"2001-10-22"], learn=True),
 }
 for _name in [
     "arch_lm",
@@ -135,6 +139,7 @@ PRICING = {
     "bg.calibrate",
 }
 OF_RETURNS = {
+    "bg.book_risk",
     "bg.forecast",
     "bg.simulate",
     "bg.persistence",

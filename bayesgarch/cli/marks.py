@@ -42,7 +42,8 @@ def show_prices(table: Any) -> None:
     about, verdict = table.attrs["pricing"], summary.price_verdict(table)
     asset, when = summary.asset_of(table), f" on {about['date']}" if about["date"] else ""
     say(
-        f"\n{len(table):,} options{f' on {asset}' if asset else ''}{when}, at a spot of {about['spot']:.7g}."
+        f"\n{len(table):,} options{f' on {asset}' if asset else ''}{when}, at a spot of "
+        f"{about['spot']:.7g}."
     )
     say(f"{verdict.headline} {verdict.detail}")
     if len(table) <= _FEW_OPTIONS:

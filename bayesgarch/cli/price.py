@@ -60,10 +60,10 @@ def price(
     chain = chains.one_day(
         chains.read_chains(files, reading | chains.layout(columns, expiry, ticker)), date
     )
-    if date is None and "quote_date" in chain and chain["quote_date"].nunique() > 1:
-        if (own := chains.last_day(chain, first)) is not None and len(own) < len(chain):
-            say("Note: Of several dates of quotes, the fit's last is priced; --date picks another.")
-            chain = own
+    own = chain if date else chains.last_day(chain, first)
+    if own is not None and len(own) < len(chain):
+        say("Note: Of several dates of quotes, the fit's last is priced; --date picks another.")
+        chain = own
     carry: dict[str, Any] = {
         "rate": rate,
         "dividend_yield": dividend_yield,

@@ -49,13 +49,17 @@ def risk(
     encoding: flags.Encoding = None,
     sheet: flags.Sheet = None,
 ) -> None:
-    """Value a book of options, with its hedge, its scenarios, its VaR and its expected shortfall."""
+    """Value a book of options, with its hedge, scenarios, VaR and expected shortfall."""
     covariates = flags.covariates(mean_regressors, variance_regressors, events)
     check_outputs([report, csv], [fit, *chains.files_in([book]), *flags.files_in(covariates)])
     source = bg.load(fit)
     reading = flags.given(dayfirst=dayfirst, decimal=decimal, encoding=encoding, sheet=sheet)
     positions = chains.read_chains([book], reading | chains.layout(columns, expiry, ticker))
-    lists = {"probabilities": probability, "spot_moves": spot_move, "vol_shifts": vol_shift}
+    lists: dict[str, Any] = {
+        "probabilities": probability,
+        "spot_moves": spot_move,
+        "vol_shifts": vol_shift,
+    }
     result = bg.book_risk(
         source,
         positions,

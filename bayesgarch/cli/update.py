@@ -50,7 +50,7 @@ def update(
     encoding: flags.Encoding = None,
     sheet: flags.Sheet = None,
 ) -> None:
-    """Take new closes and quotes into a saved fit, and mark the quotes. A repeat changes nothing."""
+    """Take new closes and quotes into a saved fit, and mark them. A repeat changes nothing."""
     covariates = flags.covariates(mean_regressors, variance_regressors, events)
     files, filters = chains.files_in(quotes or ()), chains.quote_filters(filter)
     sources = [*(each for each in (file, realized) if each), *files, *flags.files_in(covariates)]

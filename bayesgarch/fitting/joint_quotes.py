@@ -19,7 +19,11 @@ from bayesgarch.fitting.quotes import usable_quotes
 from bayesgarch.numerics.arrays import Floats
 from bayesgarch.posterior.fit import Fit, revised
 from bayesgarch.pricing.engines.early_exercise import AMERICAN, EUROPEAN, EXERCISES
-from bayesgarch.pricing.quote_model.forwards import describe_basis, with_quoted_forwards
+from bayesgarch.pricing.quote_model.forwards import (
+    AMERICAN_QUOTES,
+    describe_basis,
+    with_quoted_forwards,
+)
 from bayesgarch.pricing.quote_model.outlook import Outlook
 
 _EXAMPLES = 3
@@ -138,7 +142,7 @@ def _style(chain: OptionChain, exercise: str) -> tuple[str, list[str]]:
             )
         exercise = AMERICAN if american.any() else EUROPEAN
     note = (
-        "The quotes are American, and their premium for early exercise was taken out. To put it "
+        f"{AMERICAN_QUOTES}, and their premium for early exercise was taken out. To put it "
         f"back, price with exercise={exercise!r}."
     )
     return exercise, [note] * (exercise != EUROPEAN)

@@ -1,5 +1,7 @@
 """Pictures of a table of prices."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -59,7 +61,8 @@ def _draw_smile(ax: Axes, rows: pd.DataFrame) -> None:
     if "market_vol" in rows:
         quoted = _telling_quotes(rows)
         size, (bid, ask) = 1.4 if len(quoted) < 60 else 0.8, _bid_and_ask(quoted)
-        has_bar, marks = ask > bid, {"color": ORANGE, "zorder": 3}
+        has_bar = ask > bid
+        marks: dict[str, Any] = {"color": ORANGE, "zorder": 3}
         if has_bar.any():
             at = quoted["strike"][has_bar]
             ax.vlines(at, bid[has_bar], ask[has_bar], lw=size, label="Bid to ask", **marks)

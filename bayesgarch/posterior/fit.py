@@ -293,9 +293,9 @@ class Fit(Contents):
         A joint fit also takes `quotes`, with the market's terms as in `fit`. They replace any that
         it has for the same dates, and `price` then gives marks that respect them.
 
-        With `learn`, the draws of a sampled fit become those of the posterior given all its days and
-        quotes, by sequential Monte Carlo on `cores` threads. Each day is scored in `scores`, and one
-        that surprises the model raises a `DataWarning`.
+        With `learn`, the draws of a sampled fit become those of the posterior given all its days
+        and quotes, by sequential Monte Carlo on `cores` threads. Each day is scored in `scores`,
+        and one that surprises the model raises a `DataWarning`.
 
         The new days take any form that `fit` takes, and are screened together with the days before
         them. What looks wrong, be it in a single row, is added to the new fit's `warnings`.

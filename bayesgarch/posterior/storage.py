@@ -123,7 +123,7 @@ def _fields(description: dict[str, Any], groups: Groups) -> dict[str, Any]:
 
 
 def _with_carry(quotes: pd.DataFrame) -> pd.DataFrame:
-    """Recover the discount factors, which format 1 left out, from the mids and their volatilities."""
+    """Recover the discount factors, which format 1 left out, from mids and volatilities."""
     if "discount" in quotes:
         return quotes
     strike, sign = quotes["strike"] / quotes["forward"], np.where(quotes["type"] == "call", 1, -1)

@@ -112,8 +112,8 @@ def price(
         The options, in order, with `steps`, `years`, `forward`; `price` and its simulation error
         `mcse`; the interval of the price across posterior draws, `lower` and `upper`; the annual,
         decimal `implied_vol` and its interval; and `delta` and `gamma` at a fixed variance.
-        `hedge_delta`, with its interval, is the one to hedge with: Cov(price, spot) / Var(spot) over
-        the next day, as the volatility answers the move. `vega`, per unit of volatility, and
+        `hedge_delta`, with its interval, is the one to hedge with: Cov(price, spot) / Var(spot)
+        over the next day, as the volatility answers the move. `vega`, per unit of volatility, and
         `theta`, per year, are Black and Scholes's at the option's `implied_vol`. Where there are
         quotes, there are also `mid`, `market_vol`, `error` (price less mid) and, for a missing
         `market_vol`, `market_vol_reason`. ``attrs`` records the assumptions and warnings; its

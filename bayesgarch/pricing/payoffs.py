@@ -155,7 +155,8 @@ def _integrated(
     """Weigh each price at expiry by the cost of the butterfly around it."""
     at_the_money = pricer.scenarios(contract).curves[0].mean(axis=0)
     deviation = black.implied_deviation(contract.moneyness, at_the_money)[0]
-    strikes = np.exp(deviation * np.sinh(np.linspace(*np.arcsinh(_LOG_RANGE / deviation), _POINTS)))
+    low, high = np.arcsinh(_LOG_RANGE / deviation)
+    strikes = np.exp(deviation * np.sinh(np.linspace(low, high, _POINTS)))
     values = pricer.scenarios(contract.rows(np.zeros(_POINTS, int)).struck_at(strikes)).curves[0]
     slopes = np.diff(values) / np.diff(strikes) + np.diff(np.maximum(1 - strikes, 0)) / np.diff(
         strikes

@@ -45,7 +45,7 @@ def step_of(table: pd.DataFrame) -> str:
 
 
 def expiry_labels(table: pd.DataFrame) -> pd.Series:
-    """Name each row's expiry by its date, or else by its steps, and by its root if there are two."""
+    """Name each row's expiry by its date or its steps, and by its root if there are two."""
     labels = table["steps"].map(lambda steps: _in_steps(table, steps)).astype(object)
     if "expiry" in table:
         dates = pd.to_datetime(table["expiry"], errors="coerce")

@@ -119,7 +119,8 @@ def variance_swap(
         For a return model, ``"simulation"`` (the default) averages over its paths. ``"exact"``
         averages E[h_t] in closed form, for GARCH and Gaussian EGARCH, and ``"diffusion"`` is the
         continuous-time limit of that for GARCH (Javaheri, Wilmott and Haug 2004). A surface of
-        prices takes ``"replication"``: (2 / T) times the integral of time value / K**2 over its prices.
+        prices takes ``"replication"``: (2 / T) times the integral of time value / K**2 over its
+        prices.
     measure
         ``"risk_neutral"``, or ``"physical"`` for a forecast. The closed forms are physical.
     kind

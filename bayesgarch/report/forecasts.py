@@ -29,15 +29,15 @@ def forecast_parts(fits: dict[str, Fit], table: Any) -> tuple[Verdict, tables.Se
     verdict = Verdict(
         "plain",
         f"Over the next {span}, the volatility is expected at {annual:.1f}% a year.",
-        f"There is a {100 * p:g}% chance of a loss above {percent * last[f'var_{p}']:.2f}%, and such "
-        f"a loss averages {percent * last[f'es_{p}']:.2f}%.",
+        f"There is a {100 * p:g}% chance of a loss above {percent * last[f'var_{p}']:.2f}%, and "
+        f"such a loss averages {percent * last[f'es_{p}']:.2f}%.",
     )
     settings = {name: about[name] for name in ("shocks", "seed")}
     chart = plots.fan_chart(fit, horizon, calendar=about["calendar"] or "auto", **settings)
     note = " ".join(
         [
-            f"Figures are {about['kind']} returns in {about['units']}. VaR and ES are losses over the "
-            "whole period so far. Lower and upper bound the volatility across posterior draws.",
+            f"Figures are {about['kind']} returns in {about['units']}. VaR and ES are losses over "
+            "the whole period so far. Lower and upper bound the volatility across posterior draws.",
             *about["notes"],
         ]
     )

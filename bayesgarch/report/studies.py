@@ -108,8 +108,9 @@ def _race(race: PricingRace) -> Iterator[Section]:
 
 def _risk(backtest: RiskBacktest) -> Iterator[Section]:
     table = tabulated(backtest.coverage().reset_index(), _MODEL | _COVERAGE)
-    parts = [table, plots.value_at_risk(backtest)]
-    yield Section("VaR and expected shortfall", parts, _COVERAGE_NOTE)
+    yield Section(
+        "VaR and expected shortfall", [table, plots.value_at_risk(backtest)], _COVERAGE_NOTE
+    )
     losses = backtest.losses()
     columns = _MODEL | {name: (name.upper().replace("_", " "), "#.4g") for name in losses}
     note = "Mean losses of the variance forecasts. Smaller is better."

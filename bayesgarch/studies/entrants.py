@@ -194,8 +194,9 @@ def _entrant(given: Any) -> Any:
         close = difflib.get_close_matches(given.lower(), known, n=1)
         raise InputError(
             f"There is no model {given!r}.{f' Did you mean {close[0]!r}?' if close else ''} The "
-            f"names are joint, chj, {', '.join([*DESK_METHODS, *MARKET_MODELS, *MODELS])}. A return "
-            "model may have ms-, and then ml-, implied-, fhs- or joint-, in front, and -t behind."
+            f"names are joint, chj, {', '.join([*DESK_METHODS, *MARKET_MODELS, *MODELS])}. A "
+            "return model may have ms-, and then ml-, implied-, fhs- or joint-, in front, and -t "
+            "behind."
         )
     return known[given.lower()]()
 

@@ -162,7 +162,7 @@ def _checked(quotes: Any) -> OptionChain:
 
 
 def usual_filter(side: str = "call", *, daily: bool = False) -> QuoteFilter:
-    """Return what ``quote_filter="auto"`` means: Voormanns's (2016), for either type and any day."""
+    """Return what ``quote_filter="auto"`` means: Voormanns's (2016), for any type and day."""
     sound = filters.price(0.05) & filters.implied_vol(most=0.7) & filters.moneyness(0.85, 1.15)
     kept = filters.days(5, 360) & sound
     if check_choice("type", side, ("call", "put", "both")) != "both":

@@ -53,6 +53,8 @@ def test_demo_compares_and_prices_both_models(run, tmp_path):
     page = (tmp_path / "shown/report.html").read_text(encoding="utf-8")
     assert page.count("the chains converged") == 2
     assert "Evidence" in page
+    assert "agree with the market" in (tmp_path / "shown/marks.html").read_text(encoding="utf-8")
+    assert "To hedge" in (tmp_path / "shown/risk.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("name", ["wsj_spx.csv", "german_siemens.csv"])

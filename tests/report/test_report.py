@@ -55,6 +55,51 @@ def test_report_is_self_contained_and_shows_the_numbers(tmp_path):
     assert list(map(float, written)) == table["price"].tolist()
 
 
+def quoted(shift):
+    """Return a chain whose quotes out of the money lie some spreads from the model's prices."""
+    options = pd.concat([CHAIN, CHAIN.assign(type="call")], ignore_index=True)
+    table = priced(gjr_fit(), options)
+    is_inside = (table["type"] == "call") == (table["strike"] < table["forward"])
+    spread = 0.1 * table["price"] + 40 * is_inside
+    mid = table["price"] + shift * spread * ~is_inside
+    return priced(
+        gjr_fit(), options.assign(bid=(mid - spread / 2).clip(lower=0.001), ask=mid + spread / 2)
+    )
+
+
+@pytest.mark.parametrize(
+    ("shift", "grade", "words"),
+    [(0.1, "good", "agree with the market. 100% of 7"), (2, "bad", "are no marks. 0% of 7")],
+)
+def test_the_verdict_on_prices_is_apart_from_that_on_convergence(shift, grade, words, tmp_path):
+    bg.write_report(gjr_fit(), tmp_path / "report.html", table=quoted(shift))
+    html = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert re.findall(r'<p class="verdict (\w+)', html) == [grade, "plain"]
+    text = Page(tmp_path / "report.html").text
+    assert words in text
+    assert "S&P 500 on 2014-01-15, at 1,848.38" in text
+    assert re.search("Call bid.*Call hedge deltaStrikePut bid", text)
+
+
+def test_smiles_show_each_bid_and_ask_and_the_miss_in_spreads():
+    table = quoted(2)
+    smile, strip = bg.plots.smiles(table).axes
+    (bars,) = (each for each in smile.collections if each.get_label() == "Bid to ask")
+    row = table.query("type == 'put' and strike == 1800").iloc[0]
+    terms = {"spot": 1848.38, "rate": 0.01, **row[["strike", "years", "type"]]}
+    true = bg.pricing.implied_volatility([row["bid"], row["ask"]], **terms)["implied_vol"]
+    (bar,) = (each for each in bars.get_segments() if each[0, 0] == 1800)
+    assert bar[:, 1] == pytest.approx(true, rel=1e-4)
+    assert strip.lines[0].get_ydata() == pytest.approx(-2)
+
+
+def test_two_roots_of_one_expiry_are_told_apart(tmp_path):
+    table = priced(gjr_fit(), pd.concat([CHAIN.assign(root=root) for root in ("SPX", "SPXW")]))
+    bg.write_report(None, tmp_path / "report.html", table=table)
+    text = Page(tmp_path / "report.html").text
+    assert all(words in text for words in ("prices: SPX", "2014-03-21 SPX,", "2014-03-21 SPXW,"))
+
+
 def test_regimes_and_evidence_are_reported(tmp_path):
     fits = {"one": gjr_fit(), "two": switching_fit()}
     comparison = bg.compare({"one": gjr_fit()})
@@ -82,7 +127,7 @@ def test_users_text_stays_text(tmp_path):
     bg.write_report({MARKUP: fit}, tmp_path / "report.html", table={MARKUP: table}, title=MARKUP)
     page = Page(tmp_path / "report.html")
     assert "script" not in page.tags
-    assert len(re.findall(re.escape(MARKUP), page.text)) > len(CHAIN)
+    assert len(re.findall(re.escape(MARKUP), page.text)) >= 5
 
 
 @pytest.mark.parametrize("text", ["=1+1", "+cmd", "-2+3", "@SUM(A1)", "\t=1", " =1", "\r=1"])

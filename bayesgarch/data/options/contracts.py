@@ -85,10 +85,10 @@ class Contracts:
         """
         clock, today = self.clock, self.date
         steps, years = self.steps[:, None], self.years[:, None]
-        ticks = np.arange(steps.max() + 1)
+        ticks = np.arange(int(np.ceil(steps.max())) + 1)
         closes = years * ticks / steps
         if self.calendar is not None and today is not None and clock.period.bars is None:
-            days = np.append(0, (clock.next_days(today, int(steps.max())) - today).days)
+            days = np.append(0, (clock.next_days(today, int(ticks[-1])) - today).days)
             sessions = np.searchsorted(days, days_of(years), side="right") - 1
             # A quote before the close has one step more: the rest of today.
             closes = years_of(days[np.maximum(ticks - (steps > sessions), 0)])

@@ -47,6 +47,7 @@ def as_positions(positions: Any) -> Positions:
         is_option = ~table[kind].astype(str).str.strip().str.lower().isin(ASSET_WORDS).to_numpy()
     rows = OptionChain(given)
     quantity = rows.finite(_quantity_column(table))
+    chain = _options(table[is_option]) if is_option.any() else None
     multiplier, size = _column(table, names.MULTIPLIER), np.ones(len(table))
     if multiplier is not None:
         # A share is one unit, unless the book says otherwise.
@@ -56,18 +57,21 @@ def as_positions(positions: Any) -> Positions:
         notes.append(
             "The book has no multiplier, so each option is for one unit of the underlying."
         )
-    chain = as_chain(table[is_option]) if is_option.any() else None
-    if chain is not None:
-        if len(chain) != is_option.sum():
-            raise DataError("A book needs one position in each row, not calls beside puts.")
-        if is_nonstandard(chain.table).any():
-            raise DataError(
-                "The book holds contracts that were adjusted for a corporate action, and deliver "
-                "something other than the underlying alone. Leave them out."
-            )
     if not is_option.all():
         table = table.assign(type=table[kind].astype(object).where(is_option, UNDERLYING))
     return Positions(table, given.index, is_option, chain, quantity * size, tuple(notes))
+
+
+def _options(rows: pd.DataFrame) -> OptionChain:
+    chain = as_chain(rows)
+    if chain.is_call.size != len(rows):
+        raise DataError("A book needs one position in each row, not calls beside puts.")
+    if is_nonstandard(chain.table).any():
+        raise DataError(
+            "The book holds contracts that were adjusted for a corporate action, and deliver "
+            "something other than the underlying alone. Leave them out."
+        )
+    return chain
 
 
 def _quantity_column(table: pd.DataFrame) -> str:

@@ -1,5 +1,7 @@
 """The rows of a book that hold the underlying itself, and so have no strike or expiry."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -26,13 +28,13 @@ def asset_rows(table: Table) -> Bools | None:
 
 def with_asset_rows(options: pd.DataFrame | None, table: Table, is_asset: Bools) -> pd.DataFrame:
     """Put those rows back among the options that the others gave, in the file's order."""
-    own, columns = table.where(is_asset), {"type": UNDERLYING}
+    columns: dict[str, Any] = {"type": UNDERLYING}
     standard = {name for known in names.OPTION_NUMBERS.values() for name in known}
-    for column in own.columns:
+    for column in table.columns:
         is_term = names.find([column], (*standard, *names.EXPIRY, *names.QUOTE_DATE))
         if not is_term and not names.find([column], names.OPTION_TYPE):
-            columns[names.plain_name(column)] = own.values(column)
-    assets = pd.DataFrame(columns, pd.RangeIndex(len(own))).set_axis(np.flatnonzero(is_asset))
+            columns[names.plain_name(column)] = table.values(column)
+    assets = pd.DataFrame(columns, pd.RangeIndex(len(table)))[is_asset]
     if options is None:
         return assets
     assets = assets[assets.columns.intersection(options.columns)].dropna(axis=1, how="all")

@@ -94,7 +94,7 @@ def _warn_of_surprises(scores: pd.DataFrame) -> None:
     for day, row in scores[scores["surprise"] > _SURPRISE].iterrows() if len(scores) else ():
         warn(
             f"The return at {place(day)}, {row['return']:.3g}, surprises the model: its log score, "
-            f"{row['log_score']:.1f}, is {row['surprise']:.1f} below that of the days before. Check "
-            "the close. If it is right, the model's tails may be too thin.",
+            f"{row['log_score']:.1f}, is {row['surprise']:.1f} below that of the days before. "
+            "Check the close. If it is right, the model's tails may be too thin.",
             DataWarning,
         )

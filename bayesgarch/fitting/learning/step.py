@@ -1,8 +1,8 @@
 """One step of sequential Monte Carlo: weigh the draws, resample them, and move some.
 
-Each chain is resampled by itself, and in order, so R-hat and ESS still see the copies. The draws that
-move are chosen by lot, and take the default sampler's steps on the new posterior. If too few draws
-keep any weight, the posterior is sampled afresh.
+Each chain is resampled by itself, and in order, so R-hat and ESS still see the copies. The draws
+that move are chosen by lot, and take the default sampler's steps on the new posterior. If too few
+draws keep any weight, the posterior is sampled afresh.
 """
 
 import dataclasses
@@ -70,7 +70,7 @@ def has_new_quotes(fit: Fit) -> bool:
 
 
 def stepped(fit: Fit, log_weights: Floats, cores: int) -> Fit:
-    """Return the posterior given all of a fit's data, from each draw's weight for the new returns."""
+    """Return the posterior given all of a fit's data, from the weights for its new returns."""
     population = _population(fit, cores)
     if population is None:
         return _afresh(fit, cores)
@@ -205,6 +205,7 @@ class _Mover:
             self._moves, self._x[rows], rng, run=self._run, bins=self._bins, true=true
         )
         if self._bins:
-            # A chain holds high estimates of the likelihood more often than a fresh filter gives them.
+            # A chain holds high estimates of the likelihood more often than a fresh filter gives
+            # them.
             chain.step(0)
         return chain.step(self._run)

@@ -126,7 +126,7 @@ class LocalVarianceSurface:
 
 
 class _PillarFit:
-    """Least squares for one step's local variance, which takes this share of the variance so far."""
+    """Least squares for one step's local variance, which is this share of all so far."""
 
     def __init__(self, grid: StrikeGrid, start: Floats, pillar: Pillar, share: float) -> None:
         self._grid, self._start, self._pillar = grid, start, pillar

@@ -40,8 +40,8 @@ class _Lognormal(MarketModel):
 class BlackScholes(_Lognormal):
     """One volatility for every option: dS / S = (r - q) dt + vol dW.
 
-    `price` adds `rho`, per unit of rate. With ``exercise="american"`` it uses finite differences, and with ``"barone-adesi-whaley"``
-    their approximation of 1987.
+    `price` adds `rho`, per unit of rate. With ``exercise="american"`` it uses finite differences,
+    and with ``"barone-adesi-whaley"`` their approximation of 1987.
 
     Parameters
     ----------

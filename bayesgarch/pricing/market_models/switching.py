@@ -1,6 +1,6 @@
 """Exact prices under the switching models of Duan, Popova and Ritchken (2002)."""
 
-import dataclasses
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
@@ -79,12 +79,33 @@ class TwoStateSwitching(MarketModel):
         )
 
     def hedge_shift(self, contracts: Contracts) -> Floats:
-        # A wild day counts for more in the variance, and is followed by that state's deltas.
-        delta = dataclasses.replace(self, state=None).curves(contracts)[1]
+        # A wild day counts for more in the variance, and is followed by that state's prices.
+        whole = contracts.with_steps(np.ceil(contracts.steps))
         chances = np.array([[self.stay1, 1 - self.stay1], [1 - self.stay2, self.stay2]])
         chance = _chosen(chances[None], self.state)[0].mean(axis=0)
-        weights = chance * [self.vol1**2, self.vol2**2]
-        return (weights / weights.sum() - chance) @ delta
+        variance, stay = np.array([[[self.vol1**2, self.vol2**2]], [[self.stay1, self.stay2]]])
+        # A lognormal day's Cov(price, spot) is the rise in today's price, given
+        # that day's state, when the spot is exp(variance) times as high.
+        covariance = np.zeros(whole.strike.size)
+        for first in range(2):
+            for sign, factor in (1, math.exp(variance[0, first])), (-1, 1.0):
+                moved = whole.struck_at(whole.moneyness / factor)
+                value = _given_first_day(variance[0], stay, first, moved)
+                call = factor * (value + np.maximum(1 - moved.moneyness, 0))
+                covariance += sign * chance[first] * call
+        return covariance / (chance @ np.expm1(variance[0])) - self.curves(whole)[1].mean(axis=0)
+
+
+def _given_first_day(variance: Floats, stay: Floats, first: int, contracts: Contracts) -> Floats:
+    """Return the time values if the coming day is known to be in a state."""
+    values = np.empty(contracts.strike.size)
+    laws = itertools.chain([np.ones((1, 2, 1))], occupation(stay, contracts.steps.max() - 1))
+    for later, law in enumerate(laws):
+        if (rows := contracts.steps == later + 1).any():
+            counts = np.array([np.arange(later + 1), np.arange(later, -1, -1)])
+            deviation = np.sqrt(variance[first] + variance @ counts)[:, None]
+            values[rows] = law[0, first] @ black.time_value(contracts.moneyness[rows], deviation)
+    return values
 
 
 def two_state_curves(variance: Floats, stay: Floats, contracts: Contracts) -> Floats:

@@ -110,7 +110,7 @@ class Pricer:
         return False
 
     def greeks(self, contracts: Contracts, request: Request) -> dict[str, Floats]:
-        """Return any Greeks of its own beyond delta and gamma, for contracts that have time left."""
+        """Return any Greeks of its own beyond delta and gamma, for contracts with time left."""
         return {}
 
     def physical(self, draws: int) -> Predictive:

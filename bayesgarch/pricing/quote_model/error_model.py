@@ -56,7 +56,7 @@ class ErrorLaw(NamedTuple):
     #: The loadings' mean, as (row, response, feature), and their covariance.
     loadings: Floats
     doubt: Floats
-    #: The mean of the factors on the last date: their sums, and then the slow ones.
+    #: The mean of the factors on those latest dates: their sums, and then the slow ones.
     factors: Floats
 
 
@@ -105,9 +105,7 @@ class ErrorModel:
         covariance = decay @ covariance @ decay.mT + open_to @ doubt @ open_to.mT + news
         mean = decay @ states[:, -1] + responses @ loadings
         loadings = loadings.reshape(len(mean), -1, FEATURES)
-        return ErrorLaw(
-            recent[..., 0], mean[..., 0], covariance, loadings, doubt, states[:, -1, :, 0]
-        )
+        return ErrorLaw(recent[..., 0], mean[..., 0], covariance, loadings, doubt, states[..., 0])
 
     def _responses(self, days: Floats) -> Floats:
         """Return what each loading adds to each shape, as (day, shape, loading)."""
@@ -126,8 +124,15 @@ class ErrorModel:
             (_SERIES * is_kept, _SERIES),
         ]
         records = [np.empty((*each, lanes), kind) for each in sizes]
-        known = (each.astype(kind) for each in (self._loadings, self._regressors, self._gaps))
-        _kalman(*known, seen, settings.astype(kind, "C"), *records)
+        loadings, regressors = self._loadings.astype(kind), self._regressors.astype(kind)
+        _kalman(
+            loadings,
+            regressors,
+            self._gaps.astype(kind),
+            seen,
+            settings.astype(kind, "C"),
+            *records,
+        )
         return [np.moveaxis(each, -1, 0)[:rows] for each in records]
 
 

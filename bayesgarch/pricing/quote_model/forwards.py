@@ -29,6 +29,8 @@ _LEAST_DIVIDEND = 1e-3
 # The carry of fewer years than this is mostly noise.
 _LEAST_SPAN = 0.08
 _UNSEEN_BASIS = 5e-5
+#: How a fit's note on early exercise begins.
+AMERICAN_QUOTES = "The quotes are American"
 
 
 def with_quoted_forwards(chain: OptionChain, contracts: Contracts, exercise: str) -> Contracts:
@@ -136,7 +138,8 @@ class KnownCarry:
     date: pd.Timestamp | None
     spot: float
     years: Floats
-    #: ln(F / S), ln D, and ln(F / the forward of the stated rates), which is NaN if there were none.
+    #: ln(F / S), ln D, and ln(F / the forward of the stated rates), which is NaN if there were
+    #: none.
     growth: Floats
     discount: Floats
     basis: Floats

@@ -26,7 +26,7 @@ CLOSURE_SHARE = "closure_share"
 
 
 def premium_priors(model: Model) -> dict[str, Density]:
-    """Return the default prior of each parameter that moves a model's prices, and not its returns."""
+    """Return the default prior of each parameter that moves prices, and not returns."""
     priors: dict[str, Density] = {VARIANCE_RATIO: LogNormal(0, 0.3), CLOSURE_SHARE: Uniform(0, 1)}
     return priors | ({REGIME_PREMIUM: Normal(0, 1)} if model.regimes > 1 else {})
 
@@ -127,6 +127,16 @@ class QuoteModel:
         return values._replace(
             table=values.table[:, :, : self.smiles.rung_weights(np.ones(1)).size]
         )
+
+    def errors(self, values: ModelValues) -> Floats:
+        """Return each firm quote's log deviation less the model's, averaged over the rows."""
+        kept, dates = self.screening, self.screening.days.size
+        level = np.log(self.plan.read(values.curves, self._slice_date, self._slice_steps)) / 2
+        smiles = np.tensordot(values.weights[:, :dates], values.table, ((0, 2), (0, 1)))
+        rungs = self.smiles.rung_weights(self._slice_steps) / len(level)
+        by_slice = np.einsum("su,suk->sk", rungs, smiles[self._slice_date])
+        smile = (by_slice[kept.slice] * knot_weights(kept.moneyness)).sum(axis=1)
+        return np.log(kept.quotes.deviation) - level.mean(axis=0)[kept.slice] - smile
 
     def projected(self, values: ModelValues) -> Floats:
         """Return market less model as the Kalman filter takes it, for each row."""

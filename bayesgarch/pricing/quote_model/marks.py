@@ -1,4 +1,4 @@
-"""A joint fit's surface of prices: its outlook, made free of arbitrage and held to the day's quotes."""
+"""A joint fit's prices: its outlook, made free of arbitrage and held to the day's quotes."""
 
 import weakref
 
@@ -130,7 +130,7 @@ def _pillars(outlook: Outlook, grid: StrikeGrid, reach: float) -> list[Pillar]:
     variance = np.exp(2 * outlook.log_deviation(*places)).reshape(steps.size, -1)
     variance = _with_rising_wings(variance, np.log(strike), grid.centre // _THINNING)
     time, tied = outlook.centre.variance(steps)[0], steps <= listed.max(initial=0)
-    doubt = sum(outlook.uncertainty(*places)).reshape(variance.shape)
+    doubt = np.sum(outlook.uncertainty(*places), axis=0).reshape(variance.shape)
     calmest = np.minimum.accumulate(variance[:, grid.centre // _THINNING] / steps)
     least = _LEAST_GROWTH * np.cumsum(calmest * np.diff(steps, prepend=0))[:, None]
     variance = least + _rising(

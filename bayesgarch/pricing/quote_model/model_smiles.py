@@ -1,9 +1,10 @@
 """A return model's smiles, from one simulation on fixed noise.
 
-An implied volatility is close to the root of the expected variance, and the ratio of the two changes
-little with the state. So paths run from a calm and from a wild state to a ladder of maturities, and
-every date reads that ratio off the table. The noise is a constant of the model, whatever the seed.
-The result is a smooth function of the parameters that takes a millisecond, as a sampler needs.
+An implied volatility is close to the root of the expected variance, and the ratio of the two
+changes little with the state. So paths run from a calm and from a wild state to a ladder of
+maturities, and every date reads that ratio off the table. The noise is a constant of the model,
+whatever the seed. The result is a smooth function of the parameters that takes a millisecond, as a
+sampler needs.
 """
 
 import functools
@@ -79,7 +80,7 @@ class ModelSmiles:
         return weights.reshape(*variances.shape, -1)
 
     def table(self, theta: Floats, ratios: Floats, data: Observations) -> Floats:
-        """Return ln(implied / expected deviation) as (row, start, rung, knot); NaN if paths fail."""
+        """Return ln(implied / expected deviation) as (row, start, rung, knot), or NaN."""
         rows = np.column_stack([theta, ratios]).tobytes()
         return _remembered(self, rows, len(theta), data.first_variance, data.return_constants)
 
@@ -113,7 +114,7 @@ class ModelSmiles:
     def _gains(
         self, theta: Floats, ratio: float, starts: Floats, constants: ReturnConstants
     ) -> tuple[Floats, Floats]:
-        """Return, by start and rung, S_T / S_0 - 1 at the ranks, and its sum below each and in all."""
+        """Return, by start and rung, S_T / S_0 - 1 at the ranks, and its sums to each and all."""
         size, rungs = 2 * _PAIRS, self._rungs
         ends = simulate(
             self._model,
@@ -156,7 +157,7 @@ def _volatilities(gains: Floats, sums: Floats) -> tuple[Floats, Floats]:
 
 
 def _at_knots(log_strike: Floats, variance: Floats) -> Floats:
-    """Interpolate total variance to the knots. In the wings it is linear, as Lee (2004) requires."""
+    """Interpolate total variance to the knots. In the wings it is linear (Lee 2004)."""
     middle = _interpolated(np.zeros((*variance.shape[:-1], 1)), log_strike, variance)
     x, wanted = log_strike / np.sqrt(middle), np.sinh(_KNOTS)
     inside = _interpolated(wanted + 0 * middle, x, variance)
@@ -191,4 +192,5 @@ def _noise(model: Model, packed: tuple[bytes, tuple[int, ...]] | None, rungs: in
     )
     *parts, pools, _ = zip(*fixed_halves(model, whole), strict=True)
     days = _LADDER[rungs - 1]
-    return Noise(*(np.concatenate(each)[:, :days].astype(PRECISION) for each in parts), pools[0])
+    gaussian, uniform, second = (np.concatenate(each)[:, :days].astype(PRECISION) for each in parts)
+    return Noise(gaussian, uniform, second, pools[0])

@@ -149,7 +149,7 @@ class Outlook:
         return Misses(quotes.steps, moneyness, error, noise**-2.0, ~quotes.is_firm)
 
     def _checked(self, last: Misses) -> tuple[Bools, float]:
-        """Return which of the last date's quotes agree with the rest, and how much those scatter."""
+        """Return which of the last date's quotes agree with the rest, and their scatter."""
         quotes, kept = _limited(self.latest), self.screening
         left = last.error - self.detail.at(last.steps, last.moneyness, 0)
         value = black.time_value(np.exp(quotes.log_strike), quotes.deviation * np.exp(-left))

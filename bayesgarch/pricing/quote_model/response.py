@@ -59,7 +59,7 @@ class MarksResponse(SurfaceResponse):
         timeline, parameters = outlook.quoted.timeline, outlook.sound.errors
         features, activity = timeline.continued(outcomes.returns)
         now, later = (passage(parameters, outlook.gap + d)[0] for d in (0, outcomes.days))
-        expected = law.mean + ((later - now) @ law.factors[..., None])[..., 0]
+        expected = law.mean + ((later - now) @ law.factors[:, -1, :, None])[..., 0]
         answers = np.einsum("srf,sf->sr", self._loadings[draw], features - timeline.features[-1])
         sizes = expected[draw] + answers @ RESPONSES.T
         if rng is None:

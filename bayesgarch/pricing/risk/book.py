@@ -9,7 +9,6 @@ import pandas as pd
 from bayesgarch._checks import check_count, check_number, check_tail_probabilities
 from bayesgarch.data.market import Market
 from bayesgarch.data.options.positions import Positions, as_positions
-from bayesgarch.data.options.quotes import is_american
 from bayesgarch.errors import InputError, PricingWarning, noting_warnings, warn
 from bayesgarch.models.covariates import Covariates
 from bayesgarch.numerics.arrays import Floats
@@ -17,6 +16,7 @@ from bayesgarch.posterior.fit import Fit, check_fit, with_covariates
 from bayesgarch.pricing.engines.early_exercise import EUROPEAN, check_exercise
 from bayesgarch.pricing.pricers.base import Request
 from bayesgarch.pricing.pricers.factory import pricer_for
+from bayesgarch.pricing.quote_model.forwards import AMERICAN_QUOTES
 from bayesgarch.pricing.risk.holdings import GREEKS, ValuedBook
 from bayesgarch.pricing.risk.tails import summing_to, tail_errors, tail_measures, tail_weights
 from bayesgarch.simulation.estimate import DEFAULT_PATHS, as_simulation, interval_ends
@@ -34,8 +34,9 @@ class BookRisk:
     ----------
     positions
         The book's rows, each with the `price` and `implied_vol` of one unit. Then, for the whole
-        position: its `units`, which is quantity times multiplier; its `value`; `delta` and `hedge_delta`, in units of the underlying; `gamma`; `vega`
-        per unit of volatility; `theta` per year; and its shares of ``var_<p>`` and ``es_<p>``.
+        position: its `units`, which is quantity times multiplier; its `value`; `delta` and
+        `hedge_delta`, in units of the underlying; `gamma`; `vega` per unit of volatility; `theta`
+        per year; and its shares of ``var_<p>`` and ``es_<p>``.
     expiries, totals
         The sums of those by expiry, and over the book. To hedge, sell ``totals["hedge_delta"]``
         units of the underlying.
@@ -125,7 +126,8 @@ def book_risk(
     --------
     >>> fit = bg.fit(bg.GJR(), prices=bg.datasets.sp500()[-2001:], seed=1)
     >>> puts = {"type": "put", "strike": 2400, "steps": 40, "quantity": -10, "multiplier": 100}
-    >>> book = bg.book_risk(fit, [puts, {"type": "underlying", "quantity": -300}], rate=0.02, seed=1)
+    >>> hedge = {"type": "underlying", "quantity": -300}
+    >>> book = bg.book_risk(fit, [puts, hedge], rate=0.02, seed=1)
     >>> bool(0 < book.risk["var_0.05"] < book.risk["var_0.01"] < book.risk["es_0.01"])
     True
     """
@@ -196,21 +198,18 @@ def risk_in_words(book: BookRisk) -> tuple[str, str]:
     span = f"{steps} {about['step']}s" if steps > 1 else f"one {about['step']}"
     hedge = totals["hedge_delta"]
     return (
-        f"The book is worth {totals['value']:{money}}, and has a {100 * p:g}% chance of losing more "
-        f"than {risk[f'var_{p}']:{money}} in {span}.",
-        f"Such a loss averages {risk[f'es_{p}']:{money}}. To hedge, {'sell' if hedge > 0 else 'buy'} "
-        f"{abs(hedge):,.{1 if abs(hedge) >= 10 else 3}f} units of the underlying.",
+        f"The book is worth {totals['value']:{money}}, and has a {100 * p:g}% chance of losing "
+        f"more than {risk[f'var_{p}']:{money}} in {span}.",
+        f"Such a loss averages {risk[f'es_{p}']:{money}}. To hedge, "
+        f"{'sell' if hedge > 0 else 'buy'} {abs(hedge):,.{1 if abs(hedge) >= 10 else 3}f} units of "
+        "the underlying.",
     )
 
 
 def _warn_if_style_is_lost(fit: Fit, held: Positions, exercise: str) -> None:
     is_unstated = held.chain is not None and not held.chain.states("style")
-    if (
-        is_unstated
-        and exercise == EUROPEAN
-        and fit.quotes is not None
-        and is_american(fit.quotes).any()
-    ):
+    saw_american = any(note.startswith(AMERICAN_QUOTES) for note in fit.history.notes)
+    if is_unstated and saw_american and exercise == EUROPEAN:
         warn(
             "The fit's quotes are American, and the book is valued as European. If its options "
             "are American too, pass exercise='american'.",
@@ -222,6 +221,6 @@ def _shares(name: str, given: Any) -> Floats:
     values = np.unique([check_number(f"Each of {name}", each) for each in np.ravel(given).tolist()])
     if not values.size or np.abs(values).max() >= 1:
         raise InputError(
-            f"{name} must be decimals between -1 and 1, such as [-0.05, 0, 0.05], not {given!r:.60}."
+            f"{name} must be decimals between -1 and 1, such as [-0.05, 0.05], not {given!r:.60}."
         )
     return values

@@ -7,10 +7,10 @@ from bayesgarch.numerics import black
 from bayesgarch.numerics.arrays import Floats
 from bayesgarch.pricing.engines.early_exercise import EUROPEAN
 from bayesgarch.pricing.engines.greeks import lognormal_greeks
-from bayesgarch.pricing.engines.whaley import LEAST_DEVIATION
 from bayesgarch.pricing.pricers.base import Pricer, Request
 
 _HEDGES = ("hedge_delta", "hedge_delta_lower", "hedge_delta_upper")
+_NO_TIME_VALUE = 1e-4
 
 
 def further_greeks(
@@ -24,16 +24,19 @@ def further_greeks(
         return greeks
     some = contracts.rows(live)
     deviation = volatility[live] * np.sqrt(some.years)
-    found = pricer.greeks(some, request)
+    found, settled = pricer.greeks(some, request), np.fmax(deviation, _NO_TIME_VALUE)
     if not found:
-        # With no time value there is no implied volatility, and only the carry is left.
-        found = lognormal_greeks(some, np.fmax(deviation, LEAST_DEVIATION), request.exercise)
+        found = lognormal_greeks(some, settled, request.exercise)
         del found["rho"]
+        # With no time value, a European option still has its carry. An American one is exercised.
+        is_lost = np.isnan(deviation)
+        found["vega"][is_lost] = 0.0
+        found["theta"][is_lost & request.american] = 0.0
     shift = pricer.hedge_shift(some, deviation, request)
     if request.exercise != EUROPEAN:
         # The surface moves a price through its vega, so by less where exercise is likely.
         scale = some.discount * some.forward * np.sqrt(some.years)
-        european = scale * black.vega(some.moneyness, np.fmax(deviation, LEAST_DEVIATION))
+        european = scale * black.vega(some.moneyness, settled)
         shift = shift * np.clip(found["vega"] / np.maximum(european, 1e-12 * scale), 0, 2)
     for name, values in (found | dict(zip(_HEDGES, delta[live] + shift, strict=True))).items():
         greeks.setdefault(name, np.zeros(live.size))[live] = values

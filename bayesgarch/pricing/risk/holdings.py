@@ -118,7 +118,7 @@ class ValuedBook:
         return labels.astype(pd.CategoricalDtype(order, ordered=True))
 
     def _verdict(self, options: pd.DataFrame) -> Verdict:
-        """Judge the prices by the book's own quotes if it has any, and otherwise by their source."""
+        """Judge the prices by the book's own quotes if it has any, or else by their source."""
         if self._held.chain is None:
             return Verdict("plain", "The book holds no options.", "It is valued at the spot.")
         return price_verdict(options) if "error" in options else self._pricer.standing()

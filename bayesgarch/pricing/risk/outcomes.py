@@ -81,9 +81,11 @@ def imposed_outcomes(physical: Predictive, moves: Floats) -> Outcomes:
     return _walked(physical, noise, weight, raw_shocks=True)
 
 
-def _walked(physical: Predictive, noise: Noise, weight: Floats, **options: bool) -> Outcomes:
+def _walked(
+    physical: Predictive, noise: Noise, weight: Floats, *, raw_shocks: bool = False
+) -> Outcomes:
     draw = np.resize(np.arange(len(physical.theta)), weight.size)
-    (paths,) = physical.walk(draw, [noise], keep_states=True, **options)
+    (paths,) = physical.walk(draw, [noise], keep_states=True, raw_shocks=raw_shocks)
     assert paths.states is not None
     relatives = growth(paths.cumulated, physical.return_constants)
     return Outcomes(paths.returns, relatives, paths.states, draw, weight)
@@ -104,7 +106,7 @@ def _one_day(physical: Predictive, gaussian: Floats, chances: Floats) -> Noise:
     second = special.ndtri((stream(0, Stream.SURFACE_RESPONSE).permutation(rows) + 0.5) / rows)
     noise = physical.noise(stream(0), gaussian.size, 1)
     uniform = chances.cumsum(axis=0) - chances / 2
-    for field, values in zip(noise, (gaussian, uniform, second), strict=False):
+    for field, values in zip(noise[:3], (gaussian, uniform, second), strict=True):
         if field.size:
             field[:] = np.resize(values, padded(gaussian.size)).reshape(-1, 1, LANES)
     return noise

@@ -53,9 +53,9 @@ class SurfaceResponse:
 class SimulatedResponse(SurfaceResponse):
     """A return model's own response, by paths within paths.
 
-    From each scenario's state a few risk-neutral paths run on, and so do as many from today's on the
-    same noise. The level moves by half the mean change in the log of their variance to expiry, and
-    the smile keeps its shape in standard deviations.
+    From each scenario's state a few risk-neutral paths run on, and so do as many from today's on
+    the same noise. The level moves by half the mean change in the log of their variance to expiry,
+    and the smile keeps its shape in standard deviations.
     """
 
     def __init__(self, neutral: Predictive, contracts: Contracts, draws: int, seed: int) -> None:
@@ -108,11 +108,11 @@ class SimulatedResponse(SurfaceResponse):
             shocks = first.gaussian.reshape(_REPEATS, rows, days, LANES)
             shocks[_REPEATS // 2 :] = -shocks[: _REPEATS // 2]
             shocks /= np.sqrt((shocks**2).mean(axis=(0, 3), keepdims=True))
-            joined = [
+            gaussian, uniform, second = [
                 np.concatenate([a, np.tile(b, (_REPEATS, 1, 1))], axis=1) if a.size else a
                 for a, b in zip(first[:3], later[:3], strict=True)
             ]
-            noise = Noise(*joined, later.pool)
+            noise = Noise(gaussian, uniform, second, later.pool)
             self._today[days] = self._levels(self._neutral, noise, self._steps, 0, _REPEATS)
         return self._today[days]
 

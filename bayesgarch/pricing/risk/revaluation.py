@@ -142,7 +142,9 @@ def elapsed_share(contracts: Contracts, days: int) -> Floats:
     return np.divide(passed, contracts.years, out=np.ones(passed.size), where=contracts.years > 0)
 
 
-def moved_forward(contracts: Contracts, rows: Ints, growth: Floats, share: Floats) -> Floats:
+def moved_forward(
+    contracts: Contracts, rows: Ints, growth: Floats | float, share: Floats | float
+) -> Floats:
     """Return forwards once the spot has grown, and a `share` of their carry has run off."""
     slope = contracts.growth[rows]
     forward = contracts.forward[rows] + slope * contracts.spot * (growth - 1)

@@ -38,7 +38,8 @@ def tail_weights(losses: Floats, probabilities: list[float]) -> tuple[Ints, dict
     """
     most = _count(max(probabilities), losses.size)
     worst = np.argsort(-losses, kind="stable")[: math.ceil((1 + _NEARBY) * most)]
-    ranks, weights = np.arange(1, worst.size + 1), {}
+    ranks = np.arange(1, worst.size + 1)
+    weights: dict[str, Floats] = {}
     for p in probabilities:
         count = _count(p, losses.size)
         near = np.abs(ranks - count) <= _NEARBY * count
@@ -46,7 +47,7 @@ def tail_weights(losses: Floats, probabilities: list[float]) -> tuple[Ints, dict
     return worst, weights
 
 
-def summing_to(shares: Floats, total: float) -> Floats:
+def summing_to(shares: Floats, total: Floats) -> Floats:
     """Spread the small gap between some shares and their total, in proportion to their sizes."""
     sizes = np.abs(shares)
     return shares + (total - shares.sum()) * sizes / max(sizes.sum(), 1e-300)

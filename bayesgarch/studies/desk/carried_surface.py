@@ -50,7 +50,8 @@ class CarriedSurface(DeskMethod):
 
     @classmethod
     def fitted(cls, closes: pd.Series, quotes: pd.DataFrame) -> Self:
-        path, surfaces = _path_of(closes), []
+        path = _path_of(closes)
+        surfaces: list[Floats] = []
         ridge = np.diag([_LEVEL_RIDGE, *[_SHAPE_RIDGE] * 9])
         sizes, gram, pull = np.zeros(10), _SLOPE_RIDGE * np.eye(15), np.zeros(15)
         for date, rows in quotes.groupby("quote_date"):

@@ -179,8 +179,8 @@ def book_backtest(
     Examples
     --------
     >>> closes = bg.datasets.sp500()
-    >>> calls = pd.DataFrame({"quote_date": closes.index[-6:], "underlying": closes.to_numpy()[-6:],
-    ...     "expiry": "2019-03-15", "type": "call", "strike": 2500, "mid": [72, 52, 90, 101, 98, 104]})
+    >>> calls = closes[-6:].rename("underlying").rename_axis("quote_date").reset_index().assign(
+    ...     expiry="2019-03-15", type="call", strike=2500, mid=[72, 52, 90, 101, 98, 104])
     >>> study = bg.studies.book_backtest(closes, calls, models=["ml-gjr", "fixed-vol-fhs"],
     ...     books={"short": lambda quotes: quotes.assign(quantity=-1)}, rate=0.024, cores=1)
     >>> study.coverage()["forecasts"].tolist()

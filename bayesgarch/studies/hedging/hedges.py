@@ -92,8 +92,15 @@ class _Hedger:
     def __call__(self, fit: Fit, day: StudyDay) -> pd.DataFrame:
         assert day.contracts is not None
         options = day.contracts[["type", "strike", "steps", "years"]]
-        settings = {"shocks": day.shocks, "paths": self.paths, "seed": day.seed, "cores": 1}
-        table = price(fit, options, **market_on(day), **settings)
+        table = price(
+            fit,
+            options,
+            **market_on(day),
+            shocks=day.shocks,
+            paths=self.paths,
+            seed=day.seed,
+            cores=1,
+        )
         return day.contracts[["pair"]].assign(hedge_delta=table["hedge_delta"])
 
 
@@ -149,8 +156,8 @@ def hedging_backtest(
     Examples
     --------
     >>> closes = bg.datasets.sp500()
-    >>> calls = pd.DataFrame({"quote_date": closes.index[-6:], "underlying": closes.to_numpy()[-6:],
-    ...     "expiry": "2019-03-15", "type": "call", "strike": 2500, "mid": [72, 52, 90, 101, 98, 104]})
+    >>> calls = closes[-6:].rename("underlying").rename_axis("quote_date").reset_index().assign(
+    ...     expiry="2019-03-15", type="call", strike=2500, mid=[72, 52, 90, 101, 98, 104])
     >>> study = bg.studies.hedging_backtest(closes, calls, models=["ml-gjr", "black-scholes"],
     ...                                     rate=0.024, dividend_yield=0.02, cores=1)
     >>> bool(study.gains().loc["ml-gjr", "call"] > 0)
@@ -209,8 +216,8 @@ def _by_rule(name: str, hedges: Any, is_scored: pd.Series) -> pd.DataFrame:
     table = pd.DataFrame({"model": name, "pair": is_scored.index, "hedge_delta": hedges})[is_scored]
     if lacking := int(table["hedge_delta"].isna().sum()):
         warn(
-            f"{name} has too few earlier quotes for {lacking:,} of the {len(table):,} hedges, which "
-            "are then scored for no model. Pass earlier quotes, or a later start.",
+            f"{name} has too few earlier quotes for {lacking:,} of the {len(table):,} hedges, "
+            "which are then scored for no model. Pass earlier quotes, or a later start.",
             StudyWarning,
         )
     return table.dropna()

@@ -1,4 +1,4 @@
-"""The hedges that need no model of returns. Each takes `Evenings.pairs`, and gives a delta a row."""
+"""The hedges that need no model of returns. Each gives a delta per row of `Evenings.pairs`."""
 
 from collections.abc import Callable
 

@@ -30,8 +30,8 @@ def refit_dates(refit: Any, known: pd.DatetimeIndex, first: pd.Timestamp) -> pd.
             wanted = pd.DatetimeIndex(refit).tz_localize(None).sort_values()
         except (TypeError, ValueError):
             raise InputError(
-                f"refit must be one of {', '.join(map(repr, ['daily', *_PERIODS]))}, a number of dates, a "
-                f"list of dates or None, not {refit!r:.60}."
+                f"refit must be one of {', '.join(map(repr, ['daily', *_PERIODS]))}, a number of "
+                f"dates, a list of dates or None, not {refit!r:.60}."
             ) from None
     # A date with no data falls to the next that has some, which needs no knowledge of the future.
     dates = known[np.unique(known.searchsorted(wanted[wanted <= known[-1]]))]
