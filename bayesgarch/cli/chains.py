@@ -63,11 +63,13 @@ def quote_filters(entries: Sequence[str] | None) -> list[Any]:
     return chosen
 
 
-def filtered(options: Any, filters: list[Any], **market: Any) -> Any:
+def filtered(options: Any, filters: list[Any], *, spot: float | None, **carry: Any) -> Any:
     """Keep the quotes that pass, and print how many each filter dropped."""
     if not filters:
         return options
-    kept = bg.data.filter_quotes(options, *filters, **market)
+    given = options if spot is None else options.assign(underlying=spot)
+    kept = bg.data.filter_quotes(given, *filters, **carry)
+    kept = kept.assign(underlying=options["underlying"])
     say_notes(kept, after=options)
     if kept.empty:
         raise InputError("No quote passes --filter.")

@@ -120,7 +120,7 @@ class History:
         return pd.RangeIndex(len(self), name="day") if self.dates is None else self.dates
 
     def part(self, days: Any) -> "History":
-        """Return the days that a slice or mask selects, with the same conventions."""
+        """Return the days that a slice or mask selects. The last date and price are kept."""
         dates = None if self.dates is None else self.dates[days]
         realized = None if self.realized is None else self.realized[days]
         return dataclasses.replace(self, values=self.values[days], dates=dates, realized=realized)
@@ -131,11 +131,16 @@ class History:
             date += _DAY - pd.Timedelta(1, "ns")
         if date is None or self.dates is None or date >= self.last_date:
             return self
-        days = int(self.dates.searchsorted(date, side="right"))
+        return self.first(int(self.dates.searchsorted(date, side="right")))
+
+    def first(self, days: int) -> "History":
+        """Return the history as it stood after so many returns."""
+        if days >= len(self):
+            return self
         price = self.last_price and self.last_price / _growth(
             self.values[days:] * self.unit, self.kind
         )
-        last_date = self.dates[days - 1] if days else None
+        last_date = self.dates[days - 1] if days and self.dates is not None else None
         return dataclasses.replace(self.part(slice(days)), last_date=last_date, last_price=price)
 
     def without_zeros(self) -> "History":

@@ -53,7 +53,7 @@ class Contents:
     @property
     def fitted_history(self) -> History:
         """The part of `history` that the parameters were estimated from."""
-        return self.history.part(slice(self.origin.returns))
+        return self.history.first(self.origin.returns)
 
     @functools.cached_property
     def sample(self) -> Sample:

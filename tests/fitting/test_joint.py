@@ -81,8 +81,9 @@ def test_known_parameters_and_premium_are_recovered():
 
 
 @pytest.mark.study
-def test_a_regime_premium_is_recovered():
-    model = bg.MarkovSwitching(bg.GARCH(mean="zero"), 2, shared=["alpha", "beta"], form="haas")
+@pytest.mark.parametrize("form", ["haas", "path"])
+def test_a_regime_premium_is_recovered(form):
+    model = bg.MarkovSwitching(bg.GARCH(mean="zero"), 2, shared=["alpha", "beta"], form=form)
     truth = {"omega": [0.05, 0.6], "alpha": 0.05, "beta": 0.8}
     truth["transition"] = [[0.985, 0.015], [0.03, 0.97]]
     returns = simulated_returns(model, truth, 3000, 1)
@@ -132,6 +133,16 @@ def test_predictions_match_the_days_quotes_and_widen_with_time():
         calls, puts = table.iloc[::2], table.iloc[1::2]
         parity = np.exp(-0.02 * calls["years"]) * (calls["forward"] - calls["strike"])
         np.testing.assert_allclose(calls["price"] - puts["price"].to_numpy(), parity, atol=1e-9)
+
+
+def test_an_event_raises_the_prices_that_span_it():
+    closes, dates = bg.datasets.sp500()["2014":"2016-02-17"], ["2015-08-24", "2015-08-26"]
+    settings = {"quotes": panel("2016-02-17", "2016-02-17"), "draws": 32, "tune": 0, "chains": 2}
+    fit = quietly(bg.fit, bg.GJR(), prices=closes, events=dates, **settings, **MARKET, seed=1)
+    later = quietly(fit.update, prices=bg.datasets.sp500()[:"2016-02-24"], events=["2016-03-03"])
+    table = quietly(bg.price, later, {"strike": 1930, "type": "call", "steps": [3, 4, 5, 6, 7]})
+    added = np.diff(table["implied_vol"] ** 2 * table["years"])
+    assert added[2] > 2 * np.delete(added, 2).max()
 
 
 def test_maturities_shorter_than_any_quoted_stay_tame_and_are_flagged():

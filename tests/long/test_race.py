@@ -11,18 +11,9 @@ from tests.long.next_day_rival import next_day_prices
 pytestmark = pytest.mark.study
 YEARS = {"start": "2011", "end": "2015"}
 RIVAL = "carried-surface"
-
-
-@pytest.fixture(scope="module")
-def spx(market_data):
-    files = sorted(market_data.glob("spx_options_mid_*.csv.gz"))
-    bills = pd.read_csv(market_data / "tbill_3m_daily.csv", index_col=0, parse_dates=True)
-    return {
-        "prices": bg.read_prices(market_data / "sp500_daily.csv"),
-        "quotes": pd.concat([bg.read_options(each) for each in files], ignore_index=True),
-        "rate": bills["rate_pct"].rename(None) / 100,
-        "dividend_yield": 0.02,
-    }
+DAILY_JOINT = bg.studies.Entrant(
+    bg.ComponentGARCH(mean="constant"), "joint", quote_dates=104, settings={"draws": 256}
+)
 
 
 def geometric_mean(ratios):
@@ -55,12 +46,9 @@ def test_next_months_prices_beat_the_carried_surface_and_their_intervals_cover(s
 
 
 def test_next_days_prices_are_level_with_each_contracts_own_volatility(spx):
-    joint = bg.studies.Entrant(
-        bg.ComponentGARCH(mean="constant"), "joint", quote_dates=104, settings={"draws": 256}
-    )
     chosen = bg.data.filters.days(5, 366)
     race = bg.studies.pricing_race(
-        **spx, start="2011-01-04", models={"joint": joint}, quote_filter=chosen, refit="daily"
+        **spx, start="2011-01-04", models={"joint": DAILY_JOINT}, quote_filter=chosen, refit="daily"
     )
     rival = next_day_prices(**spx)
     rival = rival[rival["quote_date"] >= "2011-01-04"]
@@ -98,3 +86,11 @@ def test_the_same_settings_serve_the_nifty(market_data, side):
     assert race.failures.empty
     for errors in near, race.errors():
         assert errors.loc["joint", "rmse"] <= errors.loc[RIVAL, "rmse"]
+
+
+def test_regimes_price_better_once_they_share_their_mean(spx):
+    shared = bg.MarkovSwitching(bg.GJR(mean="constant"), 2, shared=["mu"])
+    models = {"gjr": "gjr", "ms-gjr": "ms-gjr", "shared": shared}
+    errors = bg.studies.pricing_race(**spx, models=models, start="2014", end="2014").errors()
+    print(errors[["quotes", "rmse"]])
+    assert errors.loc["shared", "rmse"] < 0.7 * errors.loc["ms-gjr", "rmse"]

@@ -103,7 +103,7 @@ def test_an_option_that_expires_within_the_horizon_pays_off():
     assert long.risk["sd"] == pytest.approx(3**0.5, rel=0.03)
 
 
-def test_opposite_positions_cancel_even_in_the_scatter_of_their_mids():
+def test_opposite_positions_cancel():
     both = pd.concat([BOOK, BOOK.assign(quantity=-BOOK["quantity"])])
     assert bg.book_risk(usual(), both, seed=1).losses["loss"].abs().max() < 1e-6
 
@@ -152,6 +152,16 @@ def test_a_book_is_read_like_any_chain():
     read = bg.book_risk(usual(), bg.read_options(io.StringIO(text)), seed=1)
     assert read.positions["account"].tolist() == list("xxyy")
     pd.testing.assert_series_equal(read.risk, bg.book_risk(usual(), BOOK, seed=1).risk)
+
+
+@pytest.mark.parametrize("place", range(3))
+def test_no_position_is_taken_for_a_title_or_a_footer(place):
+    rows = ["put,1800,2016-03-18,-20", "call,2000,2016-03-18,5"]
+    rows.insert(place, "stock,,,7")
+    text = "\n".join(["type,strike,expiry,quantity", *rows, "Total,,,-8", "Source: the desk"])
+    assert bg.read_options(io.StringIO(text))["quantity"].sum() == -8
+    with pytest.raises(DataError, match="future"):
+        bg.read_options(io.StringIO(text.replace("stock", "future")))
 
 
 def test_guesses_about_a_book_are_shown():

@@ -13,15 +13,20 @@ from tests.report.test_report import Page
 from tests.support import black_scholes, quietly
 
 CLOSES = bg.datasets.sp500()[:"2016-03-31"]
+DAY = pd.Timestamp("2016-03-16")
 RUN = {"rate": 0.0, "cores": 1, "cache": False, "window": 500, "start": "2016-03"}
+
+
+def volatility(spot):
+    """It falls by 0.6 points for each 1% that the index rises, and the smile is flat."""
+    return 0.2 - 0.6 * np.log(spot / 1950)
 
 
 @functools.cache
 def quotes():
-    """A flat smile whose volatility falls by 0.6 points for each 1% that the index rises."""
     rows = []
     for date, spot in CLOSES["2016-01-04":].items():
-        vol = 0.2 - 0.6 * np.log(spot / 1950)
+        vol = volatility(spot)
         for expiry, strike in itertools.product(
             pd.to_datetime(["2016-04-22", "2016-06-24"]), range(1800, 2101, 50)
         ):
@@ -52,7 +57,13 @@ def books():
 def test_the_regression_finds_the_true_hedge_and_gains_follow_their_formula():
     table, gains = hedged().hedges, hedged().gains()
     assert (gains.loc["black-scholes"] == 0).all()
-    assert (gains.loc["hull-white"] > 0.6).all()
+    calls = table.query("model == 'hull-white' and type == 'call'")
+    down, up = (
+        black_scholes(spot, calls["strike"], calls["years"], 0, 0, volatility(spot))[0]
+        for spot in (calls["underlying"] - 0.5, calls["underlying"] + 0.5)
+    )
+    true = up - down
+    assert (calls["hedge_delta"] - true).abs().mean() < 0.2 * (calls["delta"] - true).abs().mean()
     own = table.query("model == 'ml-gjr' and type == 'put'")
     plain = own["change"] - own["delta"] * own["move"]
     assert gains.loc["ml-gjr", "put"] == pytest.approx(
@@ -62,7 +73,7 @@ def test_the_regression_finds_the_true_hedge_and_gains_follow_their_formula():
 
 
 def test_a_hedge_is_that_of_price_and_is_scored_on_the_next_close():
-    row = hedged().hedges.query("model == 'ml-gjr' and quote_date == '2016-03-16'").iloc[-1]
+    row = hedged().hedges.query("model == 'ml-gjr' and quote_date == @DAY").iloc[-1]
     fit = bg.fit_ml(bg.GJR(), prices=CLOSES[:"2016-03-16"][-501:])
     option = row[["type", "strike", "expiry"]].to_dict()
     assert row["hedge_delta"] == pytest.approx(
@@ -96,7 +107,7 @@ def test_no_hedge_sees_a_later_quote_and_a_joint_fit_sees_the_days_own():
 
 
 def test_books_are_struck_as_named_and_scored_from_mid_to_mid():
-    held = books().positions.query("quote_date == '2016-03-16'").set_index("book")
+    held = books().positions.query("quote_date == @DAY").set_index("book")
     assert held.loc["short-straddle", "quantity"].tolist() == [-1, -1]
     assert held.loc["calendar-spread", "expiry"].is_monotonic_decreasing
     assert held.loc["risk-reversal", "type"].tolist() == ["call", "put"]
@@ -123,7 +134,7 @@ def test_the_rival_is_filtered_historical_simulation_at_fixed_volatility():
     fit, spot = bg.fit_ml(bg.GJR(), prices=CLOSES[:"2016-03-16"][-501:]), CLOSES["2016-03-16"]
     fall = bg.forecast(fit, 1, shocks="historical", seed=1)["var_0.05"].item()
     today, later = (
-        black_scholes(s, 2000, days / 365, 0, 0, 0.2 - 0.6 * np.log(spot / 1950))[0]
+        black_scholes(s, 2000, days / 365, 0, 0, volatility(spot))[0]
         for s, days in ((spot, 100), (spot * np.exp(-fall / 100), 99))
     )
     assert study.forecasts["var_0.05"].item() == pytest.approx(

@@ -12,7 +12,7 @@ from bayesgarch.data.readers.conventions import nse, roots
 from bayesgarch.data.readers.conventions.coins import convert_coin_premiums
 from bayesgarch.data.readers.conventions.contracts import add_style, mark_nonstandard
 from bayesgarch.data.readers.conventions.times import add_times
-from bayesgarch.data.readers.holdings import asset_rows, with_asset_rows
+from bayesgarch.data.readers.holdings import asset_rows, names_quantity, with_asset_rows
 from bayesgarch.data.readers.preamble import stated_terms
 from bayesgarch.data.readers.premiums import add_mid, quote_notes
 from bayesgarch.data.readers.sides import split_sides
@@ -75,7 +75,7 @@ def read_options(
           expiry type  strike   mid
     0 2024-03-15  put  5100.0  20.3
     """
-    table = read_table(as_pandas(source), Form(dayfirst, decimal, encoding, sheet))
+    table = read_table(as_pandas(source), Form(dayfirst, decimal, encoding, sheet), names_quantity)
     if columns is not None:
         table = choices.with_named_columns(table, columns)
     if ticker is not None and not (isinstance(ticker, str) and ticker.strip()):

@@ -15,6 +15,11 @@ UNDERLYING = "underlying"
 ASSET_WORDS = (UNDERLYING, "stock", "stk", "share", "shares", "spot", "index")
 
 
+def names_quantity(label: str) -> bool:
+    """Tell the column that makes a row a position, though it has no strike or expiry."""
+    return names.key(label) in names.QUANTITY
+
+
 def asset_rows(table: Table) -> Bools | None:
     """Mark them, if the table is a book that has any."""
     if not names.find(table.columns, names.QUANTITY):

@@ -3,6 +3,7 @@
 import collections
 import itertools
 import re
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from bayesgarch.numerics.arrays import Bools, Ints
 Row = tuple[str, ...]
 #: The kind of value in each column that holds values.
 Profile = dict[int, str]
+KeyTest = Callable[[str], bool]
 
 _HEAD_ROWS, _HEAD_CELLS, _FOOTER_ROWS = 400, 40_000, 1000
 _ENOUGH_FULL_ROWS = 30
@@ -36,8 +38,11 @@ class TableLayout(NamedTuple):
     notes: list[str]
 
 
-def find_table(name: str, grid: Grid) -> TableLayout:
-    """Split a grid into preamble, header and body, and drop blank rows and the footer."""
+def find_table(name: str, grid: Grid, is_key: KeyTest | None = None) -> TableLayout:
+    """Split a grid into preamble, header and body, and drop blank rows and the footer.
+
+    A row with a number under a header that `is_key` accepts is no footer, unless it is a total.
+    """
     head = _head(grid)
     profile = _profile(head)
     if not profile:
@@ -46,7 +51,9 @@ def find_table(name: str, grid: Grid) -> TableLayout:
     start = _body_start(head, profile)
     main, levels = _header(head[:start], profile)
     filled = _filled_rows(grid, start, None if main is None else head[main])
-    stop = _body_stop(grid, start + np.flatnonzero(filled)[-_FOOTER_ROWS:], profile) or start
+    keys = [j for j, label in enumerate(levels[0] if levels else ()) if is_key and is_key(label)]
+    last_rows = start + np.flatnonzero(filled)[-_FOOTER_ROWS:]
+    stop = _body_stop(grid, last_rows, profile, keys) or start
     kept = filled[: stop - start]
     columns = [column[start:stop] for column in grid.columns]
     lines, widths = grid.lines[start:stop], grid.widths[start:stop]
@@ -161,20 +168,20 @@ def _spread(row: Row) -> Row:
     return tuple(itertools.accumulate(row, lambda last, cell: cell or last))
 
 
-def _body_stop(grid: Grid, last_rows: Ints, profile: Profile) -> int:
+def _body_stop(grid: Grid, last_rows: Ints, profile: Profile, keys: list[int]) -> int:
     """Return the position after the last of these rows that is data, be it faulty, or else 0."""
     for i in reversed(last_rows.tolist()):
-        if _is_data(grid.rows(i, i + 1)[0], profile):
+        if _is_data(grid.rows(i, i + 1)[0], profile, keys):
             return i + 1
     # So much text is no footer. It stays, for the reader of a column to object to.
     return int(last_rows[-1]) + 1 if last_rows.size == _FOOTER_ROWS else 0
 
 
-def _is_data(row: Row, profile: Profile) -> bool:
+def _is_data(row: Row, profile: Profile, keys: list[int]) -> bool:
     matches = _matches(row, profile)
     if _SUMMARY.match(next(filter(None, row), "")):
         return False
-    if _is_dated(row, profile):
+    if _is_dated(row, profile) or any(kind_of(row[j]) == NUMBER for j in keys):
         return True
     dates = [row[j] for j, kind in profile.items() if kind == DATE]
     if dates and not any(_MISTYPED.fullmatch(date) for date in dates):

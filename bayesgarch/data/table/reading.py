@@ -14,7 +14,7 @@ from bayesgarch.data.table.encoding import as_utf8
 from bayesgarch.data.table.foreign import as_pandas, plain_cells
 from bayesgarch.data.table.form import Form, check_shape
 from bayesgarch.data.table.grid import DATE, TIME
-from bayesgarch.data.table.layout import find_table
+from bayesgarch.data.table.layout import KeyTest, find_table
 from bayesgarch.data.table.sheets import read_parquet, split_workbook
 from bayesgarch.data.table.text import split_text
 from bayesgarch.errors import DataError
@@ -34,7 +34,7 @@ class ArrowStream(Protocol):
 Source: TypeAlias = str | os.PathLike[str] | IO[Any] | pd.DataFrame | ArrowStream
 
 
-def read_table(source: Source, form: Form) -> Table:
+def read_table(source: Source, form: Form, is_key: KeyTest | None = None) -> Table:
     """Read a table, whatever its container, encoding, separator and header."""
     data = as_pandas(source)
     if isinstance(data, pd.DataFrame | pd.Series):
@@ -55,7 +55,7 @@ def read_table(source: Source, form: Form) -> Table:
         content, guessed = as_utf8(name, content, form.encoding)
         grid, separator = split_text(name, content)
         notes += [] if guessed is None else [f"The encoding was guessed: {guessed}."]
-    layout = find_table(name, grid)
+    layout = find_table(name, grid, is_key)
     pairs = enumerate(zip(layout.labels, layout.columns, strict=True))
     return Table(
         name=name,

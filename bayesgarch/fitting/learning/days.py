@@ -57,10 +57,7 @@ def _through(fit: Fit, whole: Fit, days: int) -> Fit:
     days = min(days, len(whole.history))
     if days == len(fit.history):
         return fit
-    history = whole.history if days == len(whole.history) else whole.history.part(slice(days))
-    if history.dates is not None and days < len(whole.history):
-        history = whole.history.through(history.dates[-1])
-    paths = fit.trace.packed_paths
+    history, paths = whole.history.first(days), fit.trace.packed_paths
     if paths is not None and days < len(fit.history):
         paths = pack(unpack(paths, days - fit.model.lags))
     elif paths is not None:

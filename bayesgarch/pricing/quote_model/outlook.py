@@ -25,6 +25,8 @@ DRAWS = 64
 # The detail of so many dates is remembered.
 _RECENT_DATES = 6
 _FEW_QUOTES = 10
+# Between quoted expiries, a straight line deserves this share of belief, and the model the rest.
+_STRAIGHTENED = 0.5
 # A price with no bid is expected below this share of its ask.
 _SHARE_OF_ASK = 0.7
 # A quote is not believed if it is this many of its standard errors, and spreads, from the rest.
@@ -113,7 +115,7 @@ class Outlook:
     def log_deviation(self, steps: Floats, log_strike: Floats) -> Floats:
         """Return the mean of ln(implied volatility times the root of time) for options."""
         moneyness = self.centre.moneyness(steps, log_strike)
-        return self.centre.at(steps, moneyness)[0] + self.detail.at(steps, moneyness, self.gap)
+        return self._mean(steps, moneyness) - _STRAIGHTENED * self._bulge(steps, moneyness)
 
     def uncertainty(self, steps: Floats, log_strike: Floats) -> tuple[Floats, Floats, Floats]:
         """Return its variance by source: the draws, the shapes' sizes, and the detail."""
@@ -125,12 +127,33 @@ class Outlook:
         if self.gap:
             return by_draws, by_sizes, by_detail
         # Near a quote, the detail makes up for whatever the smooth surface gets wrong.
-        return by_draws * share, by_sizes * share, by_detail
+        by_bulge = self._bulge(steps, moneyness) ** 2 * _STRAIGHTENED * (1 - _STRAIGHTENED)
+        return by_draws * share, by_sizes * share, by_detail + by_bulge
 
     @property
     def scatter(self) -> float:
         """How far a well-quoted mid's log volatility lies from the surface."""
         return self.screening.scatter if self.gap else self._misfit
+
+    def _mean(self, steps: Floats, moneyness: Floats) -> Floats:
+        return self.centre.at(steps, moneyness)[0] + self.detail.at(steps, moneyness, self.gap)
+
+    def _bulge(self, steps: Floats, moneyness: Floats) -> Floats:
+        """Return the mean less the line, in log time, between the day's quoted expiries.
+
+        A model with inputs, such as events, knows better than any line.
+        """
+        listed, bulge = np.unique(self.latest.steps), np.zeros(steps.size)
+        between = (steps > listed[0]) & (steps < listed[-1])
+        if self.gap or self.quoted.model.equation.input_names or not between.any():
+            return bulge
+        after, moneyness = listed.searchsorted(steps[between]), moneyness[between]
+        places = np.array([listed[after - 1], steps[between], listed[after]])
+        stretch = self.quoted.timeline.stretch(self.screening.days[-1], places)
+        first, own, last = np.log(places * (1 + self.sound.premia[:, 1].mean() * (stretch - 1)))
+        near, mean, far = (self._mean(each, moneyness) for each in places)
+        bulge[between] = mean - near - (far - near) * (own - first) / (last - first)
+        return bulge
 
     def _surface(self, values: ModelValues, date: int, sizes: Floats) -> SmoothSurface:
         first, last = self.quoted.plan.offsets[date : date + 2]

@@ -12,7 +12,9 @@ from bayesgarch.pricing.quote_model.error_model import RESPONSES, passage
 from bayesgarch.pricing.quote_model.marks import DEGREES, Marks
 from bayesgarch.pricing.quote_model.model_smiles import knot_weights
 from bayesgarch.pricing.quote_model.outlook import DRAWS
+from bayesgarch.pricing.quote_model.screening import price_noise
 from bayesgarch.pricing.quote_model.shapes import shapes
+from bayesgarch.pricing.quote_model.surprises import shift_scale, surprise_law, traits
 from bayesgarch.pricing.quote_model.variance_curves import CurvePlan
 from bayesgarch.pricing.risk.outcomes import Outcomes
 from bayesgarch.pricing.risk.response import SurfaceResponse
@@ -36,14 +38,25 @@ class MarksResponse(SurfaceResponse):
         scores[1::2] = -scores[:-1:2]
         errors = np.linalg.cholesky(law.doubt) @ scores
         self._loadings = law.loadings + errors.reshape(law.loadings.shape)
+        assert fit.quotes is not None
+        self._surprises = surprise_law(outlook, fit.quotes)
+
+    def mid_scatter(self, contracts: Contracts, deviation: Floats) -> Floats:
+        strike = contracts.moneyness
+        by_price = price_noise(self._outlook.screening.tick, contracts.is_call == (strike < 1))
+        noise = np.hypot(black.vega(strike, deviation) * deviation, by_price)
+        return self._surprises.scatter * noise * contracts.forward * contracts.discount
 
     def _change(self, outcomes: Outcomes, lasts: Floats, rng: np.random.Generator | None) -> Floats:
         outlook, days, steps = self._outlook, outcomes.days, self.smiles.steps
         if not lasts.any():
             return np.zeros((steps.size, 1, outcomes.draw.size))
         left, rows = np.where(lasts, steps - days, steps[-1] - days), len(self.physical.theta)
-        sizes = self._sizes(outcomes, rng)
+        sizes, spread = self._sizes(outcomes, rng)
         change = self._smooth(outcomes.draw, outcomes.states, sizes, left, days)
+        if rng is not None:
+            shifts = rng.standard_normal((steps.size, spread.size)) * spread
+            change[:, 0] += self._surprises.shift * shift_scale(left)[:, None] * shifts
         today = self._smooth(np.arange(rows), self.physical.states, outlook.law.mean, steps, 0)
         later, now = (
             outlook.detail.at(each[:, None], TILT_POINTS, outlook.gap + passed) @ TILT_FIT.T
@@ -53,22 +66,28 @@ class MarksResponse(SurfaceResponse):
         by_draw += ((later - now)[..., None] - today)[:, :, None]
         return change
 
-    def _sizes(self, outcomes: Outcomes, rng: np.random.Generator | None) -> Floats:
-        """Return the sizes of the shapes at the horizon, as (scenario, shape)."""
+    def _sizes(self, outcomes: Outcomes, rng: np.random.Generator | None) -> tuple[Floats, Floats]:
+        """Return the sizes at the horizon as (scenario, shape), and the scale of their news."""
         outlook, law, draw = self._outlook, self._outlook.law, outcomes.draw
         timeline, parameters = outlook.quoted.timeline, outlook.sound.errors
-        features, activity = timeline.continued(outcomes.returns)
+        features, shock, activity = timeline.continued(outcomes.returns)
         now, later = (passage(parameters, outlook.gap + d)[0] for d in (0, outcomes.days))
         expected = law.mean + ((later - now) @ law.factors[:, -1, :, None])[..., 0]
         answers = np.einsum("srf,sf->sr", self._loadings[draw], features - timeline.features[-1])
-        sizes = expected[draw] + answers @ RESPONSES.T
+        surprises = self._surprises.expected(
+            traits(shock, timeline.lengths[self._today + outcomes.days]),
+            traits(timeline.shocks[-1], timeline.lengths[self._today]),
+        )
+        sizes, spread = expected[draw] + answers @ RESPONSES.T + surprises, np.sqrt(activity)
         if rng is None:
-            return sizes
-        tails = np.sqrt((DEGREES - 2) / rng.chisquare(DEGREES, draw.size))
-        news = _normal(passage(parameters, outcomes.days)[1], draw.size, rng)
-        sizes += news * (tails * np.sqrt(activity))[:, None]
+            return sizes, spread
+        spread *= np.sqrt((DEGREES - 2) / rng.chisquare(DEGREES, draw.size))
+        further = passage(parameters, outcomes.days)[1] - passage(parameters, 1)[1]
+        sizes += _normal(self._surprises.covariance + further, draw.size, rng) * spread[:, None]
         # Since its last quotes the surface has moved, and the next ones will show how.
-        return sizes + _normal(law.covariance, draw.size, rng) if outlook.gap else sizes
+        if outlook.gap:
+            sizes += _normal(law.covariance, draw.size, rng)
+        return sizes, spread
 
     def _smooth(
         self, draw: Ints, states: Floats, sizes: Floats, steps: Floats, days: int

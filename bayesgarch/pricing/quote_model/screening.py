@@ -13,8 +13,8 @@ from bayesgarch.numerics.arrays import Bools, Floats, Ints
 from bayesgarch.pricing.quote_model.shapes import SHAPES, shapes
 from bayesgarch.pricing.quote_model.timeline import Timeline
 
-# Below the sensitivity of an at-the-money option of this many steps, a price's own noise matters.
-_REFERENCE_STEPS = 21
+#: Below the sensitivity of an at-the-money option of this many steps, a price's own noise matters.
+REFERENCE_STEPS = 21
 # The scatter of log volatilities about the shapes: a first guess, the quotes that it counts for,
 # and a floor.
 _USUAL_SCATTER, _PRIOR_QUOTES, _LEAST_SCATTER = 0.007, 10, 0.002
@@ -125,7 +125,7 @@ def screen(quotes: QuoteArrays, timeline: Timeline) -> Screening:
     is_first = np.append(True, (np.diff(quotes.day) != 0) | (np.diff(quotes.steps) != 0))
     slices, slice_starts = is_first.cumsum() - 1, np.flatnonzero(is_first)
     volatility, sensitivity = quotes.deviation / np.sqrt(quotes.steps), quotes.sensitivity
-    tick = float(np.median(volatility)) * math.sqrt(_REFERENCE_STEPS / (2 * math.pi))
+    tick = float(np.median(volatility)) * math.sqrt(REFERENCE_STEPS / (2 * math.pi))
     by_price = relative_noise(quotes, tick) ** 2
     by_spread = np.nan_to_num(quotes.half_spread / sensitivity) ** 2 / 3
     design = shapes(quotes.steps, quotes.log_strike / quotes.deviation)

@@ -49,8 +49,8 @@ class Timeline:
         """Return the news from each of some rising days to the next, relative to the usual."""
         return _activity(np.diff(np.cumsum(self.shocks**2)[days]) / np.diff(days))
 
-    def continued(self, returns: Floats) -> tuple[Floats, Floats]:
-        """Take later returns as (day, path); return each path's last `features`, and `activity`."""
+    def continued(self, returns: Floats) -> tuple[Floats, Floats, Floats]:
+        """Take returns as (day, path); return the last `features` and shock, and the `activity`."""
         variances, squares = self._variances[:, -1:], np.zeros(returns.shape[1])
         averages = (self.features[-1] / np.sqrt(2 * _SPANS))[:, None]
         for count, day in enumerate(returns * self.history.unit, len(self.history) + 1):
@@ -58,7 +58,7 @@ class Timeline:
             variances = variances + (day**2 - variances) * _newest_weight(_VARIANCE_SPANS, count)
             averages = averages + (_summarised(shock) - averages) * _newest_weight(_SPANS, count)
             squares += shock**2
-        return averages.T * np.sqrt(2 * _SPANS), _activity(squares / len(returns))
+        return averages.T * np.sqrt(2 * _SPANS), shock, _activity(squares / len(returns))
 
     @property
     def _decimal(self) -> Floats:

@@ -86,6 +86,26 @@ class ValuedBook:
                 losses += units[:, self._rows[rows]] @ block
         return losses
 
+    def quoting_losses(self, mids: Floats, count: int, seed: int) -> Floats:
+        """Return what a unit of each position loses more from mid to mid than from mark to mark.
+
+        A mid's distance from its mark is gone the next day, and a new one takes its place. Prices
+        that are no marks keep their distance. The result is shaped (position, scenario).
+        """
+        losses, repricing = np.zeros((mids.size, count)), self._repricing
+        if repricing is None:
+            return losses
+        scatter = repricing.response.mid_scatter(repricing.contracts, repricing.european.deviation)
+        if scatter is not None:
+            # One contract has one mid, however many rows hold it.
+            options = repricing.contracts
+            terms = np.array([options.strike, options.steps, options.is_call])
+            contract = np.unique(terms, axis=1, return_inverse=True)[1].ravel()
+            noise = stream(seed, Stream.BOOK_SCENARIOS, 1).standard_normal((contract.size, count))
+            distance = (mids - self.table["price"].to_numpy())[self._rows]
+            losses[self._rows] = distance[:, None] + scatter[:, None] * noise[contract]
+        return losses
+
     def shares(self, drawn: BookScenarios, chosen: Ints, weights: Floats) -> Floats:
         """Return each position's loss, summed over some scenarios with each row of weights."""
         of_asset = weights @ (self.spot * (1 - drawn.growth[chosen]))

@@ -45,6 +45,10 @@ class SurfaceResponse:
         """Return each draw's own log deviation today less the mean, as (maturity, row)."""
         return np.zeros((self.smiles.steps.size, len(self.physical.theta)))
 
+    def mid_scatter(self, contracts: Contracts, deviation: Floats) -> Floats | None:
+        """Return how far each option's next mid will lie from its price; None if unknown."""
+        return None
+
     def _change(self, outcomes: Outcomes, lasts: Floats, rng: np.random.Generator | None) -> Floats:
         """Return `SurfaceMoves.change`. Only the maturities that outlast the horizon count."""
         raise NotImplementedError

@@ -104,6 +104,7 @@ class _BookForecaster:
             request = Request(interval_ends(0.9), Simulation(self.paths, day.seed, 1))
             book = ValuedBook(pricer, held, market, request, 1)
             losses = book.losses(book.sampled(1, self.scenarios, day.seed), units)
+            losses += units @ book.quoting_losses(rows["mid"].to_numpy(), losses.shape[1], day.seed)
         measures = tail_measures(100 * losses / market.spot, list(self.probabilities))
         return pd.DataFrame({"book": books, **measures})
 

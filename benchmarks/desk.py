@@ -1,0 +1,101 @@
+"""A desk's day: an update against a fit, and a book's risk against numpy."""
+
+import tempfile
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+import bayesgarch as bg
+from benchmarks.measure import Result, cpu_time, market_data, run_script
+
+_POSITIONS, _SCENARIOS, _DAYS = 1000, 10_000, 10
+_MARKET: dict[str, Any] = {"rate": 0.002, "dividend_yield": 0.02}
+_CLOSES = bg.datasets.sp500()[:"2010-06-30"][-2001 - _DAYS :]
+
+
+def _updates(name: str, model: Any, closes: pd.Series, quotes: Any = None) -> Iterator[Result]:
+    """Time a fit, and then the mean of the next days' updates."""
+
+    def known(rows: Any) -> dict[str, Any]:
+        return {} if quotes is None else {"quotes": quotes[rows(quotes["quote_date"])], **_MARKET}
+
+    last = closes.index[-_DAYS - 1]
+    data = {"prices": closes[:last], **known(lambda dates: dates <= last)}
+    whole, first = cpu_time(lambda: bg.fit(model, **data, seed=1, progress=False), 2)
+    days = [{"prices": closes[:day], **known(day.__eq__)} for day in closes.index[-_DAYS:]]
+    for learn, bound in (False, 0.1), (True, 1 / 3):
+
+        def carry(learn: bool = learn) -> None:
+            fit = first
+            for day in days:
+                fit = fit.update(**day, learn=learn)
+
+        seconds = cpu_time(carry, 2)[0] / _DAYS
+        yield Result(
+            f"A day's update{' with learning' * learn}, {name}",
+            f"{seconds:.3f} s against {whole:.2f} s for a fit",
+            seconds / whole,
+            at_most=bound,
+        )
+
+
+def _book(spot: float) -> pd.DataFrame:
+    rng = np.random.default_rng(1)
+    steps = rng.choice([5, 10, 15, 21, 42, 63, 84, 126, 189, 252], _POSITIONS)
+    strike = spot * np.exp(0.012 * np.sqrt(steps) * rng.normal(-0.3, 1, _POSITIONS))
+    kind, quantity = np.where(strike < spot, "put", "call"), rng.integers(-50, 51, _POSITIONS)
+    return pd.DataFrame({"type": kind, "strike": strike, "steps": steps, "quantity": quantity})
+
+
+def _numpy_losses(book: Any) -> Any:
+    """Revalue at fixed volatilities, on scenarios that are given."""
+    table, spot = book.positions, book.settings["spot"]
+    growth = book.losses["spot"].to_numpy()[:_SCENARIOS, None] / spot
+    forward, strike = growth * table["forward"].to_numpy(), table["strike"].to_numpy()
+    deviation = (table["implied_vol"].fillna(0.2) * np.sqrt(table["years"] - 1 / 365)).to_numpy()
+    sign, d = np.where(table["type"] == "call", 1, -1), np.log(forward / strike) / deviation
+    share, cash = (special.ndtr(sign * (d + half)) for half in (deviation / 2, -deviation / 2))
+    return table["value"].sum() - (forward * share - strike * cash) @ (sign * table["units"])
+
+
+def _risk(name: str, fit: Any) -> Iterator[Result]:
+    """Time the whole call on a fit that has just been loaded, so that no marks are kept."""
+    positions = _book(fit.history.last_price)
+    with tempfile.TemporaryDirectory() as folder:
+        saved, listed = Path(folder, "fit.nc"), Path(folder, "book.csv")
+        fit.save(saved)
+        positions.to_csv(listed, index=False)
+        fresh = [bg.load(saved) for _ in range(4)]
+        ours, book = cpu_time(lambda: bg.book_risk(fresh.pop(), positions, **_MARKET, seed=1), 4)
+        files = f"bg.load({str(saved)!r}), bg.read_options({str(listed)!r})"
+        peak = run_script(f"import bayesgarch as bg; bg.book_risk({files}, **{_MARKET})")[1]
+    theirs = cpu_time(lambda: _numpy_losses(book), 4)[0]
+    yield Result(
+        f"Risk of 1,000 positions on 10,000 scenarios, {name}",
+        f"{ours:.2f} s; numpy's revaluation alone {theirs:.2f} s",
+        ours / theirs,
+        at_most=1,
+    )
+    yield Result("Its memory", f"{peak:.0f} MB of 1,000", peak / 1000, at_most=1)
+
+
+def run() -> Iterator[Result]:
+    """Without the market data, the fit to quotes is to the bundled ones, and is not updated."""
+    warnings.simplefilter("ignore", bg.errors.BayesGarchWarning)
+    model = bg.ComponentGARCH(mean="constant")
+    yield from _updates("GJR", bg.GJR(), _CLOSES)
+    yield from _updates("two regimes", bg.MarkovSwitching(bg.GJR(), 2), _CLOSES)
+    closes, quotes = bg.datasets.sp500()[:"2001-11-16"], bg.datasets.spx_calls_2001()
+    if (folder := market_data()) is not None:
+        closes, quotes = _CLOSES, bg.read_options(folder / "spx_options_mid_2010_2012.csv.gz")
+        quotes = quotes[quotes["quote_date"].between("2010-04", closes.index[-1])]
+        quotes = bg.data.filter_quotes(quotes, bg.data.filters.days(5, 366))
+        yield from _updates("with quotes", model, closes, quotes)
+    joint = bg.fit(model, prices=closes, quotes=quotes, **_MARKET, seed=1, progress=False)
+    yield from _risk("a fit to quotes", joint)
+    yield from _risk("a fit to returns", bg.fit(bg.GJR(), prices=closes, seed=1, progress=False))
