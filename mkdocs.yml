@@ -50,7 +50,8 @@ nav:
       - Pricing from a posterior: pricing.md
       - Other pricers: pricers.md
       - Calibration: calibration.md
-      - The joint posterior: joint.md
+      - Marks and the joint posterior: joint.md
+      - A desk's day: desk.md
       - Variance swaps and the VIX: variance.md
       - Backtests: backtests.md
       - Trading studies: strategies.md

@@ -35,6 +35,9 @@ def users_files(tmp_path, monkeypatch):
     closes["2016-03":"2016-04"].to_csv("closes.csv")
     quotes.to_csv("panel.csv", index=False)
     quotes[quotes["quote_date"] == "2016-03-30"].to_csv("chain.csv", index=False)
+    panel("2016-04-06", "2016-04-06").to_csv("next_chain.csv", index=False)
+    book = re.search(r"```text\n(.*?)```", (ROOT / "docs/desk.md").read_text("utf-8"), re.S)
+    Path("book.csv").write_text(book[1])
     plain_fit().save("fit.nc")
 
 
@@ -49,8 +52,9 @@ def test_examples_run(page, users_files, capsys):
         quietly(exec, block, names)
     assert "bg" in names
     for command in commands:
+        needs_seed = "--seed" not in command and not command.startswith("update")
         with pytest.raises(SystemExit) as stop:
-            main(shlex.split(command, comments=True) + ["--seed", "1"] * ("--seed" not in command))
+            main(shlex.split(command, comments=True) + ["--seed", "1"] * needs_seed)
         assert stop.value.code == 0, capsys.readouterr().err
 
 

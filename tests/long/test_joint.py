@@ -35,9 +35,7 @@ def test_three_seeds_agree_within_their_errors(spx):
                 for a, b in itertools.combinations(three, 2)
             ]
         )
-        print(
-            f"{name}: at most {np.abs(scores).max():.2f}, RMS {np.mean(scores**2) ** 0.5:.2f}"
-        )
+        print(f"{name}: at most {np.abs(scores).max():.2f}, RMS {np.mean(scores**2) ** 0.5:.2f}")
         assert np.abs(scores).max() < 4
 
 
