@@ -98,6 +98,7 @@ USES = {
     "bg.diagnostics.predictive_check": lambda f: bg.diagnostics.predictive_check(f, replicas=8),
     "bg.plots.predictive_check": lambda f: bg.plots.predictive_check(f, replicas=8),
     "bg.plots.fan_chart": lambda f: bg.plots.fan_chart(f, 2, seed=1),
+    "bg.plots.components": bg.plots.components,
     "bg.plots.local_volatility": bg.plots.local_volatility,
     "bg.studies.Entrant": bg.studies.Entrant,
     "Fit.add_prior_predictive": lambda f: f.add_prior_predictive(draws=8),

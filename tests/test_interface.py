@@ -86,8 +86,10 @@ def arguments(line):
 
 
 def still_binds(old, new):
-    """Tell whether `new` only adds keyword arguments, each with a default."""
+    """Tell whether `new` only adds keywords with defaults, or a default to one that had none."""
     (old_positional, old_keywords), (positional, keywords) = arguments(old), arguments(new)
+    relaxed = {(name, None) for name, default in keywords if default} & old_keywords
+    old_keywords -= relaxed
     added = keywords - old_keywords
     return old_positional == positional and old_keywords <= keywords and all(v for _, v in added)
 
@@ -119,6 +121,7 @@ def test_the_whole_interface_is_recorded():
         ("f(a, b=1, *, c=2, d)", False),
         ("f(a, b=1, *, c=3)", False),
         ("f(a, b=1)", False),
+        ("f(a, b=1, *, c)", False),
         ("f(a, x=0, b=1, *, c=2)", False),
     ],
 )

@@ -35,9 +35,10 @@ def test_every_flag_of_one_value_refuses_a_second(run, verb):
         twice = [flag.opts[0], *value, (flag.opts + flag.secondary_opts)[-1], *value]
         with pytest.raises(bg.errors.InputError, match=f"{flag.opts[0]}.* given 2 times"):
             command.make_context(verb, twice)
-    assert run(f"{verb} --seed 1 --seed=2")[::2] == (
+    name = "--cores" if verb == "update" else "--seed"
+    assert run(f"{verb} {name} 1 {name}=2")[::2] == (
         1,
-        "Error: --seed was given 2 times, but takes one value.\n",
+        f"Error: {name} was given 2 times, but takes one value.\n",
     )
 
 

@@ -177,7 +177,7 @@ def test_the_models_own_price_has_the_premium_in_it():
     error = np.hypot(table["mcse"], np.std(exact, axis=0) / np.sqrt(rows.size))
     assert (abs(table["price"] - np.mean(exact, axis=0)) < 4 * error).all()
     physical = bg.pricing.variance_swap(fit, steps=1, measure="physical", seed=1)["variance"]
-    priced = bg.pricing.variance_swap(fit, steps=1, seed=1)["variance"]
+    priced = bg.pricing.variance_swap(fit, steps=1, predict="model", seed=1)["variance"]
     assert (priced / physical).item() == pytest.approx(fit.params["variance_ratio"], rel=0.02)
 
 

@@ -3,54 +3,74 @@
 import numpy as np
 import pandas as pd
 import pytest
-from bayesgarch.pricing.quote_model.surface import Surface, places_of
 from scipy import stats
 
 import bayesgarch as bg
+from bayesgarch.data.market import Market
+from bayesgarch.fitting.joint_quotes import quote_table
 from bayesgarch.models.filters.expected import expected_states
 from bayesgarch.models.parts import VARIANCES, observations
 from bayesgarch.numerics.random import stream
 from bayesgarch.posterior.measure import with_regime_premium
-from bayesgarch.pricing.quote_model import error_model
+from bayesgarch.pricing.quote_model.error_model import ERROR_PRIORS
+from bayesgarch.pricing.quote_model.likelihood import QuoteModel
+from bayesgarch.pricing.quote_model.shapes import GROUPS, shapes
+from tests.panels import MARKET, panel
 from tests.support import GJR_PARAMS, TWO_REGIMES, benchmark_returns
 
 HESTON_NANDI = {"lam": 0.02, "omega": 0.005, "alpha": 0.04, "gamma": 1.6, "beta": 0.86}
 
 
+def covariance_of_sizes(values, days, timeline):
+    """Return that of every shape's size on every day, by summing over each day's news."""
+    activity, total = np.append(1, timeline.activity(days)), 0
+    fading = np.array([1.5, -1, 0, 0, 0, 0, 0, 0])
+    for pace in "fast", "slow":
+        directions, life = np.eye(8), values[f"{pace}_days"]
+        if pace == "fast":
+            directions[:, 1] = fading
+        directions = directions * [values[f"{pace}_{group}"] for group in GROUPS]
+        news = activity * np.append(1, 1 - np.exp(-2 * np.diff(days) / life))
+        left = np.tril(np.exp(-abs(days[:, None] - days) / life))
+        total = total + np.kron((left * news) @ left.T, directions @ directions.T)
+    path, answers = timeline.features[days], np.column_stack([np.eye(8)[0], fading])
+    return total + values["path_loading"] ** 2 * np.kron(path @ path.T, answers @ answers.T)
+
+
 def test_the_kalman_filter_equals_one_large_normal_density():
-    rng, days = stream(1), np.array([3, 8, 9, 30, 41])
-    # One date has a single expiry, one has two quotes, and the last has none.
-    date = np.repeat([0, 1, 2, 3], [25, 12, 2, 30])
-    steps = np.where(date == 1, 20, rng.choice([10, 40, 150], date.size))
-    design = error_model.shapes(steps, rng.normal(0, 0.05, date.size), 0.01)
-    weight, expiry = rng.uniform(0.2, 1, date.size), places_of(date, steps, None).slice
-    model = error_model.ErrorModel(days, date, expiry, design, weight)
-    errors = rng.normal(0, 0.1, (2, date.size))
-    values = dict(zip(error_model.ERROR_PRIORS, [*rng.uniform(0.02, 0.2, 10), 6.0], strict=True))
+    rng, quotes = stream(1), panel("2016-01-06", "2016-02-10").iloc[::5]
+    # One date has a single expiry, and one has none.
+    is_thinned = (quotes["quote_date"] == "2016-01-13") & (quotes["expiry"] != "2016-03-18")
+    quotes = quotes[~is_thinned & (quotes["quote_date"] != "2016-01-27")]
+    history = bg.fix(bg.GJR(), GJR_PARAMS, prices=bg.datasets.sp500()["2015":"2016-02-17"]).history
+    table = quote_table(history, quotes, Market(**MARKET), 1, "auto")
+    quoted = QuoteModel(bg.GJR(), history, table, None)
+    model, kept, today = quoted.error_model, quoted.screening, len(history) - 1
+    errors = rng.normal(0, 0.1, kept.date.size)
+    projected = np.add.reduceat(model.projector * errors[:, None], kept.date_starts).ravel()
+    projected = np.tile(projected, (3, 1))
+    parameters = rng.uniform(0.02, 0.2, (3, len(ERROR_PRIORS)))
+    parameters[:, -3:-1] = [[6, 500], [2, 40], [20, 2000]]
 
-    def covariance(first, second, gaps):
-        groups = ["level", "slope", "bend", "smile", "smile", "smile", "twist", "twist"]
-        return sum(
-            (first * [values[f"{pace}_{g}"] ** 2 for g in groups]) @ second.T * np.exp(-gaps / life)
-            for pace, life in (("fast", 6), ("slow", 500))
-        )
-
-    scatter = error_model.SCATTER**2 * (1 + 0.3 * np.bincount(expiry, weight)[expiry]) / weight
-    whole = covariance(design, design, abs(days[date, None] - days[date])) + np.diag(scatter)
-    projected = np.array([model.projected(each) for each in errors])
-    parameters = np.tile(list(values.values()), (2, 1))
-    found = model.filtered(projected, parameters)
-    # What the shapes cannot explain is left out, so add it back; constants cancel between rows.
-    left = (errors**2 / scatter).sum(axis=1) - (projected**2).sum(axis=1)
-    expected = stats.multivariate_normal(cov=whole).logpdf(errors) + left / 2
-    constant = -0.5 * np.log(2 * np.pi * scatter).sum()
-    np.testing.assert_allclose(found.log_likelihood + constant, expected, rtol=1e-9)
-    link = covariance(np.eye(8), design, days[-1] - days[date])
-    np.testing.assert_allclose(found.mean, (link @ np.linalg.solve(whole, errors.T)).T, atol=1e-9)
-    remaining = covariance(np.eye(8), np.eye(8), 0) - link @ np.linalg.solve(whole, link.T)
-    np.testing.assert_allclose(found.covariance[0], remaining, atol=1e-10)
-    single = model.filtered(projected.astype(np.float32), parameters).log_likelihood
-    np.testing.assert_allclose(single, found.log_likelihood, atol=0.05)
+    days = np.append(kept.days, today)
+    design = np.zeros((errors.size, days.size, 8))
+    design[np.arange(errors.size), kept.date] = shapes(kept.quotes.steps, kept.moneyness)
+    design, shared = design.reshape(errors.size, -1), np.bincount(kept.slice, kept.weight)
+    noise = np.diag((3 * kept.scatter) ** 2 * (1 + shared[kept.slice]) / kept.weight)
+    law, expected = model.law(projected, parameters, 1, today), []
+    for row, each in enumerate(parameters):
+        values = dict(zip(ERROR_PRIORS, each, strict=True))
+        sizes = covariance_of_sizes(values, days, quoted.timeline)
+        whole, link = design @ sizes @ design.T + noise, sizes[-8:] @ design.T
+        expected.append(stats.multivariate_normal(cov=whole).logpdf(errors))
+        np.testing.assert_allclose(law.mean[row], link @ np.linalg.solve(whole, errors), atol=1e-6)
+        remaining = sizes[-8:, -8:] - link @ np.linalg.solve(whole, link.T)
+        np.testing.assert_allclose(law.covariance[row], remaining, atol=1e-7)
+    # What the shapes cannot explain is left out, and is the same for any parameters.
+    found = model.log_likelihood(projected, parameters)
+    np.testing.assert_allclose(np.diff(found), np.diff(expected), atol=1e-4)
+    single = model.log_likelihood(projected.astype(np.float32), parameters)
+    np.testing.assert_allclose(single, found, atol=0.05)
 
 
 def test_expected_states_are_exact_for_the_haas_form():
@@ -74,29 +94,22 @@ def test_a_regime_premium_tilts_each_row_towards_later_regimes():
 
 
 def _surface_gaps(model, params, ratio, premium=None):
-    """Return ln(table's volatility / true one), shaped (seed, option), on calm and wild days."""
-    returns, days = benchmark_returns(), np.array([200, 690, 1400])
+    """Return ln(true volatility / the table's), on calm and wild days."""
+    returns, tables = benchmark_returns(), []
     grid = pd.DataFrame(
         [(n, z) for n in (5, 30, 100, 300) for z in (-1, 0, 0.8)], columns=["steps", "z"]
     )
-    true, strikes = [], []
-    for day in days:
-        fit = bg.fix(model, params, returns.iloc[: day + 1])
+    for date in returns.index[[200, 690, 1400]]:
+        fit = bg.fix(model, params, returns[:date])
         size = fit.volatility()["mean"].iloc[-1] ** 0.6 * np.sqrt(grid["steps"]) / 100
-        options = grid.assign(strike=np.exp(grid["z"] * size), type="call")
-        table = bg.price(fit, options, spot=1, rate=0, variance_premium=premium, seed=1)
-        true += list(table["implied_vol"] / np.sqrt(252))
-        strikes += list(np.log(options["strike"]))
+        options = grid.assign(strike=np.exp(grid["z"] * size), type="call", underlying=1.0)
+        true = bg.price(fit, options, rate=0, variance_premium=premium, seed=1)
+        tables.append(options.assign(mid=true["price"], quote_date=date))
     fit = bg.fix(model, params, returns)
-    data = observations(fit.history)
-    states, laws = expected_states(model, fit.sample.theta, data, days)
-    places = places_of(
-        np.repeat([0, 1, 2], len(grid)), np.tile(grid["steps"], 3), np.array(strikes)
-    )
-    start = fit.sample.theta[0], ratio, data.return_constants, states[0], laws[0]
-    return [Surface(model, None, s, places).log_volatility(*start) for s in range(16)] - np.log(
-        true
-    )
+    quotes = pd.concat(tables, ignore_index=True)
+    table = quote_table(fit.history, quotes, Market(rate=0.0), model.lags, "auto")
+    quoted, premia = QuoteModel(model, fit.history, table, None), np.array([[ratio, 0.0]])
+    return quoted.errors(quoted.values(fit.sample.theta, premia, observations(fit.history)))
 
 
 @pytest.mark.parametrize(
@@ -111,6 +124,7 @@ def _surface_gaps(model, params, ratio, premium=None):
 )
 def test_the_table_gives_the_models_own_volatilities(model, params, ratio, premium, bias):
     gaps = _surface_gaps(model, params, ratio, premium)
-    # Interpolation may add `bias` to four standard errors of the mean over seeds.
-    assert (abs(gaps.mean(axis=0)) < bias + gaps.std(axis=0, ddof=1)).all()
+    # The table's noise is fixed, so it is a part of the bias.
+    assert gaps.size == 36
+    assert abs(gaps.mean()) < bias
     assert np.sqrt((gaps**2).mean()) < 2 * bias

@@ -17,20 +17,20 @@ DAY = pd.Timestamp("2016-03-16")
 RUN = {"rate": 0.0, "cores": 1, "cache": False, "window": 500, "start": "2016-03"}
 
 
-def volatility(spot):
-    """It falls by 0.6 points for each 1% that the index rises, and the smile is flat."""
-    return 0.2 - 0.6 * np.log(spot / 1950)
+def volatility(spot, years):
+    """The smile is flat, and falls as the index rises, in the way that Hull and White assume."""
+    return 0.2 - 0.25 * np.log(spot / 1950) / np.sqrt(years)
 
 
 @functools.cache
 def quotes():
     rows = []
     for date, spot in CLOSES["2016-01-04":].items():
-        vol = volatility(spot)
         for expiry, strike in itertools.product(
             pd.to_datetime(["2016-04-22", "2016-06-24"]), range(1800, 2101, 50)
         ):
-            call = black_scholes(spot, strike, (expiry - date).days / 365, 0, 0, vol)[0]
+            years = (expiry - date).days / 365
+            call = black_scholes(spot, strike, years, 0, 0, volatility(spot, years))[0]
             rows += [
                 (date, expiry, *side, strike, spot)
                 for side in (("call", call), ("put", call - spot + strike))
@@ -59,7 +59,9 @@ def test_the_regression_finds_the_true_hedge_and_gains_follow_their_formula():
     assert (gains.loc["black-scholes"] == 0).all()
     calls = table.query("model == 'hull-white' and type == 'call'")
     down, up = (
-        black_scholes(spot, calls["strike"], calls["years"], 0, 0, volatility(spot))[0]
+        black_scholes(
+            spot, calls["strike"], calls["years"], 0, 0, volatility(spot, calls["years"])
+        )[0]
         for spot in (calls["underlying"] - 0.5, calls["underlying"] + 0.5)
     )
     true = up - down
@@ -134,7 +136,7 @@ def test_the_rival_is_filtered_historical_simulation_at_fixed_volatility():
     fit, spot = bg.fit_ml(bg.GJR(), prices=CLOSES[:"2016-03-16"][-501:]), CLOSES["2016-03-16"]
     fall = bg.forecast(fit, 1, shocks="historical", seed=1)["var_0.05"].item()
     today, later = (
-        black_scholes(s, 2000, days / 365, 0, 0, volatility(spot))[0]
+        black_scholes(s, 2000, days / 365, 0, 0, volatility(spot, 100 / 365))[0]
         for s, days in ((spot, 100), (spot * np.exp(-fall / 100), 99))
     )
     assert study.forecasts["var_0.05"].item() == pytest.approx(

@@ -26,7 +26,7 @@ DRAWS = 64
 _RECENT_DATES = 6
 _FEW_QUOTES = 10
 # Between quoted expiries, a straight line deserves this share of belief, and the model the rest.
-_STRAIGHTENED = 0.5
+_STRAIGHTENED = 0.6
 # A price with no bid is expected below this share of its ask.
 _SHARE_OF_ASK = 0.7
 # A quote is not believed if it is this many of its standard errors, and spreads, from the rest.

@@ -181,5 +181,5 @@ class _Regression:
         return SurpriseLaw(slopes, covariance, shift, scatter)
 
 
-def _pooled(squares: float, count: float, guess: float) -> float:
+def _pooled(squares: Floats, count: Floats, guess: float) -> float:
     return float(np.sqrt((squares + _PRIOR_DATES * guess**2) / (count + _PRIOR_DATES)))

@@ -146,7 +146,12 @@ class ValuedBook:
     def _table(self, options: pd.DataFrame) -> pd.DataFrame:
         held = self._held
         units, is_asset = held.units, ~held.is_option
-        own = held.table if held.chain is None else held.table.assign(**held.chain.table)
+        own = held.table
+        if held.chain is not None:
+            # Only the terms that were tidied are replaced, since the asset's rows have none.
+            given = own[held.is_option]
+            tidied = {k: v for k, v in held.chain.table.items() if not v.equals(given.get(k))}
+            own = own.assign(**tidied)
         own = own.assign(type=own["type"].astype(object).where(held.is_option, UNDERLYING))
         found = options[[*_PER_UNIT, *GREEKS]].reindex(own.index)
         found.loc[is_asset, ["price", "lower", "upper"]] = self.spot

@@ -51,7 +51,7 @@ class CarriedSurface(DeskMethod):
     @classmethod
     def fitted(cls, closes: pd.Series, quotes: pd.DataFrame) -> Self:
         path = _path_of(closes)
-        surfaces: list[Floats] = []
+        surfaces: list[tuple[Floats, Floats]] = []
         ridge = np.diag([_LEVEL_RIDGE, *[_SHAPE_RIDGE] * 9])
         sizes, gram, pull = np.zeros(10), _SLOPE_RIDGE * np.eye(15), np.zeros(15)
         for date, rows in quotes.groupby("quote_date"):

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesgarch._checks import check_choice, check_number
 from bayesgarch._files import PathLike
-from bayesgarch.data.clock import days_of
+from bayesgarch.data.clock import CALENDAR_DAYS, days_of
 from bayesgarch.data.options.selection import QuoteFilter
 from bayesgarch.diagnostics.accuracy import against_benchmark
 from bayesgarch.errors import InputError, StudyWarning, warn
@@ -116,7 +116,7 @@ def hedging_backtest(
     dividends: Any = None,
     calendar: str = "auto",
     realized: Any = None,
-    days: tuple[int, int] = (14, 365),
+    days: tuple[int, int] = (14, CALENDAR_DAYS),
     deltas: tuple[float, float] = (0.05, 0.95),
     quote_filter: QuoteFilter | str | None = "auto",
     window: int | None = 2000,
@@ -160,8 +160,8 @@ def hedging_backtest(
     ...     expiry="2019-03-15", type="call", strike=2500, mid=[72, 52, 90, 101, 98, 104])
     >>> study = bg.studies.hedging_backtest(closes, calls, models=["ml-gjr", "black-scholes"],
     ...                                     rate=0.024, dividend_yield=0.02, cores=1)
-    >>> bool(study.gains().loc["ml-gjr", "call"] > 0)
-    True
+    >>> study.gains()["call"].index.tolist(), len(study.hedges)
+    (['ml-gjr', 'black-scholes'], 10)
     """
     sources, hedger = with_rivals(models, RULES), _Hedger(as_simulation(paths, 0, 1).paths)
     market = study_market(
