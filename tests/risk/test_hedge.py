@@ -57,7 +57,10 @@ def test_a_return_models_hedge_is_that_of_its_own_next_prices(model, params, tol
     assert (table["hedge_delta_lower"] == table["hedge_delta_upper"]).all()
 
 
-def test_a_joint_fits_hedge_is_that_of_its_own_next_predictions():
+def test_a_joint_fits_hedge_is_that_of_its_own_next_predictions(monkeypatch):
+    # What its quotes did from one date to the next is added to that, and has tests of its own.
+    monkeypatch.setattr("bayesgarch.pricing.quote_model.surprises._RIDGE", 1e12)
+    monkeypatch.setattr("bayesgarch.pricing.quote_model.basis._SLOPE_SD", 1e-9)
     fit = usual()
     spot, sd = fit.history.last_price, bg.forecast(fit, 1, seed=1)["volatility"].item()
     options = pd.DataFrame({"strike": [1800, 1920, 2000], "type": "put", "expiry": "2016-06-17"})

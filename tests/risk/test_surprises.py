@@ -14,23 +14,25 @@ from tests.panels import MARKET, panel
 from tests.support import black_scholes, quietly
 
 CLOSES = bg.datasets.sp500()[:"2016-08-31"]
+RETURNS = np.log(CLOSES).diff()
 
 
 @functools.cache
-def fitted(level=0.0, shift=0.0, scatter=0.002):
+def fitted(level=0.0, shift=0.0, scatter=0.002, lag=0.0):
     """Quote one smile each day, but for noise in its level, in each expiry and in each strike."""
     rng, tables = np.random.default_rng(1), []
     expiries = pd.date_range("2016-03", "2017-03", freq="WOM-3FRI")
     for date, spot in CLOSES["2016-02-18":].items():
-        today = rng.normal(0, level)
+        today, seen = rng.normal(0, level), spot * np.exp(-lag * RETURNS[date])
         for expiry in expiries[expiries > date + pd.Timedelta(days=20)][:5]:
             strike, years = np.arange(1950.0, 2200, 25), (expiry - date).days / 365
             noise = today + rng.normal(0, shift) + rng.normal(0, scatter, strike.size)
-            mid = black_scholes(spot, strike, years, *MARKET.values(), 0.25 * np.exp(noise))[0]
+            mid = black_scholes(seen, strike, years, *MARKET.values(), 0.25 * np.exp(noise))[0]
             terms = {"quote_date": date, "expiry": expiry, "type": "call", "underlying": spot}
-            tables.append(pd.DataFrame({"strike": strike, "mid": mid, **terms}))
+            forward = seen * np.exp(0.01 * years)
+            tables.append(pd.DataFrame({"strike": strike, "mid": mid, "forward": forward, **terms}))
     # Under a constant variance the model itself expects no move.
-    return quietly(flat_fit().update, prices=CLOSES, quotes=pd.concat(tables), **MARKET)
+    return quietly(flat_fit().update, prices=CLOSES, quotes=pd.concat(tables), rate=0.02)
 
 
 @functools.cache
@@ -68,3 +70,10 @@ def test_a_calendar_spread_is_riskier_where_expiries_move_apart():
         for fit in (fitted(level=0.05), fitted(shift=0.05))
     )
     assert apart > 2 * together
+
+
+def test_options_that_follow_nine_tenths_of_a_return_need_nine_tenths_of_the_hedge():
+    call = {"type": "call", "strike": [2000, 2175], "expiry": "2016-12-16"}
+    in_step, lagging = (quietly(bg.price, fitted(lag=lag), call) for lag in (0.0, 0.1))
+    np.testing.assert_allclose(in_step["hedge_delta"], in_step["delta"], atol=0.01)
+    np.testing.assert_allclose(lagging["hedge_delta"], 0.9 * lagging["delta"], atol=0.01)

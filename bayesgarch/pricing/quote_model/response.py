@@ -8,6 +8,7 @@ from bayesgarch.numerics import black
 from bayesgarch.numerics.arrays import Floats, Ints
 from bayesgarch.numerics.random import Stream, stream
 from bayesgarch.posterior.fit import Fit
+from bayesgarch.pricing.quote_model.basis import basis_law
 from bayesgarch.pricing.quote_model.error_model import RESPONSES, passage
 from bayesgarch.pricing.quote_model.marks import DEGREES, Marks
 from bayesgarch.pricing.quote_model.model_smiles import knot_weights
@@ -40,12 +41,21 @@ class MarksResponse(SurfaceResponse):
         self._loadings = law.loadings + errors.reshape(law.loadings.shape)
         assert fit.quotes is not None
         self._surprises = surprise_law(outlook, fit.quotes)
+        self._unit, self._last_return = fit.history.unit, fit.history.values[-1]
+        self._basis = basis_law(fit.quotes, fit.history.values * self._unit)
 
     def mid_scatter(self, contracts: Contracts, deviation: Floats) -> Floats:
         strike = contracts.moneyness
         by_price = price_noise(self._outlook.screening.tick, contracts.is_call == (strike < 1))
         noise = np.hypot(black.vega(strike, deviation) * deviation, by_price)
         return self._surprises.scatter * noise * contracts.forward * contracts.discount
+
+    def _log_basis(self, outcomes: Outcomes, rng: np.random.Generator | None) -> Floats:
+        now, before, noise = self._basis
+        # Predicted forwards hold none of the last day's lag.
+        lag = 0.0 if self._outlook.gap else before * self._last_return
+        expected = self._unit * (now * outcomes.returns[-1] + lag)
+        return expected if rng is None else expected + noise * rng.standard_normal(expected.size)
 
     def _change(self, outcomes: Outcomes, lasts: Floats, rng: np.random.Generator | None) -> Floats:
         outlook, days, steps = self._outlook, outcomes.days, self.smiles.steps

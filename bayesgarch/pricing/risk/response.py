@@ -39,7 +39,8 @@ class SurfaceResponse:
         change = self._change(outcomes, left > 0, rng)
         change[left <= 0] = 0.0
         change[left <= 0, 0] = EXPIRED
-        return SurfaceMoves(outcomes.days, outcomes.growth_until(self.smiles.steps), change)
+        basis = np.exp(np.outer(left > 0, self._log_basis(outcomes, rng)))
+        return SurfaceMoves(outcomes.days, outcomes.growth_until(self.smiles.steps), change, basis)
 
     def offsets(self) -> Floats:
         """Return each draw's own log deviation today less the mean, as (maturity, row)."""
@@ -48,6 +49,10 @@ class SurfaceResponse:
     def mid_scatter(self, contracts: Contracts, deviation: Floats) -> Floats | None:
         """Return how far each option's next mid will lie from its price; None if unknown."""
         return None
+
+    def _log_basis(self, outcomes: Outcomes, rng: np.random.Generator | None) -> Floats:
+        """Return the change in ln(F / S) in each scenario, but for the carry."""
+        return np.zeros(outcomes.draw.size)
 
     def _change(self, outcomes: Outcomes, lasts: Floats, rng: np.random.Generator | None) -> Floats:
         """Return `SurfaceMoves.change`. Only the maturities that outlast the horizon count."""

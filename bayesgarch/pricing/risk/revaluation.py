@@ -67,10 +67,13 @@ class SurfaceMoves(NamedTuple):
     #: The change in the log deviation as a cubic, shaped (maturity, rising power, scenario). The
     #: constant is that at the money, and may stand alone.
     change: Floats
+    #: The factor by which the forwards move beyond the spot, shaped like `growth`; None for one.
+    basis: Floats | None = None
 
     def columns(self, chosen: Ints) -> "SurfaceMoves":
         """Return some of the scenarios."""
-        return SurfaceMoves(self.days, self.growth[:, chosen], self.change[..., chosen])
+        basis = None if self.basis is None else self.basis[:, chosen]
+        return SurfaceMoves(self.days, self.growth[:, chosen], self.change[..., chosen], basis)
 
 
 class Revaluation:
@@ -114,6 +117,8 @@ class Revaluation:
             state = np.zeros((6, padded(count)))
             state[0] = 1.0
             state[0, :count] = moved_forward(contracts, first, moves.growth[maturity], share)
+            if moves.basis is not None:
+                state[0, :count] *= moves.basis[maturity]
             state[1, :count] = np.log(self._smiles.deviation[maturity])
             state[2 : 2 + moves.change.shape[1], :count] = moves.change[maturity]
             discount = contracts.discount[first] ** (1 - share)
