@@ -17,7 +17,7 @@ from bayesgarch.cli.chains import (
     read_chains,
     refuse_without_quotes,
 )
-from bayesgarch.cli.marks import marks_of
+from bayesgarch.cli.marks import marks_of, show_prices
 from bayesgarch.cli.output import check_outputs, say, say_notes, show, unused, write
 from bayesgarch.errors import InputError
 
@@ -140,7 +140,9 @@ def fit(
         seed=seed,
     )
     result.save(out)
-    say("\n".join([repr(result).strip("<>"), *result.history.notes]))
+    of_quotes = () if result.quotes is None else result.quotes.attrs["notes"]
+    notes = [note for note in result.history.notes if note not in of_quotes]
+    say("\n".join([repr(result).strip("<>"), *notes]))
     if result.quotes is not None:
         say_notes(result.quotes, after=chain)
     show(result.summary())
@@ -150,6 +152,8 @@ def fit(
     table = (
         None if chain is None else marks_of(result, chain, exercise, calendar=calendar, **market)
     )
+    if table is not None:
+        show_prices(table)
     write(result, table, report, None if table is None else csv, table=table)
 
 

@@ -15,7 +15,7 @@ _FEW_OPTIONS, _STRIKES, _EXPIRIES = 20, 5, 4
 
 
 def marks_of(fit: Any, options: Any, exercise: str, **market: Any) -> Any:
-    """Price the quotes of the fit's last day, and show them. Return None if it has none."""
+    """Price the quotes of the fit's last day. Return None if it has none."""
     # Imported here, so that --help does not wait for pandas.
     from bayesgarch.data.options.quotes import is_american
 
@@ -28,9 +28,7 @@ def marks_of(fit: Any, options: Any, exercise: str, **market: Any) -> Any:
         return None
     if exercise == "auto":
         exercise = "american" if is_american(today).any() else "european"
-    table = bg.price(fit, today, exercise=exercise, **market)
-    show_prices(table)
-    return table
+    return bg.price(fit, today, exercise=exercise, **market)
 
 
 def show_prices(table: Any) -> None:

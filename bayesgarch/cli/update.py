@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 import bayesgarch as bg
 from bayesgarch.cli import chains, flags
-from bayesgarch.cli.marks import marks_of
+from bayesgarch.cli.marks import marks_of, show_prices
 from bayesgarch.cli.output import check_outputs, say, say_notes, show, write
 from bayesgarch.errors import InputError
 
@@ -88,10 +88,12 @@ def update(
         learn=learn,
         cores=cores,
     )
-    _describe(old, new)
     table = None if chain is None else marks_of(new, chain, exercise, calendar=calendar, **market)
     new.save(out or fit)
+    _describe(old, new)
     say(f"Saved the fit as {out or fit}")
+    if table is not None:
+        show_prices(table)
     write(
         new if new.models_returns else None,
         table,

@@ -14,7 +14,14 @@ from bayesgarch.errors import InputError
 from bayesgarch.numerics import black
 from bayesgarch.numerics.arrays import Floats
 from bayesgarch.plots.style import BLUE, GREY, ORANGE, label, legend, panels, strip_below
-from bayesgarch.pricing.summary import by_expiry, check_table, resolved, step_of, telling_strikes
+from bayesgarch.pricing.summary import (
+    by_expiry,
+    check_table,
+    resolved,
+    step_of,
+    telling_quotes,
+    telling_strikes,
+)
 
 _MOST_EXPIRIES = 9
 
@@ -44,7 +51,7 @@ def smiles(table: pd.DataFrame) -> Figure:
         label(ax, name, x="" if has_spreads else "Strike", y="Implied volatility" * is_first)
         if has_spreads:
             strip = strip_below(ax)
-            _draw_misses(strip, _telling_quotes(rows))
+            _draw_misses(strip, _cheaper_side(rows))
             label(strip, x="Strike", y="In spreads" * is_first)
     legend(axes[0])
     return figure
@@ -59,7 +66,7 @@ def _draw_smile(ax: Axes, rows: pd.DataFrame) -> None:
         draw(strikes, low, high, color=BLUE, alpha=0.2, lw=6 * few, label="Interval")
     ax.plot(strikes, model["implied_vol"], "o-" if few else "-", color=BLUE, lw=1, label="Model")
     if "market_vol" in rows:
-        quoted = _telling_quotes(rows)
+        quoted = _cheaper_side(rows)
         size, (bid, ask) = 1.4 if len(quoted) < 60 else 0.8, _bid_and_ask(quoted)
         has_bar = ask > bid
         marks: dict[str, Any] = {"color": ORANGE, "zorder": 3}
@@ -115,7 +122,7 @@ def pricing_errors(table: pd.DataFrame) -> Figure:
     if "error" not in check_table(table):
         raise InputError("The table has no quotes: the options need bid and ask, or mid.")
     figure, axes = panels(1, 2, height=3.2)
-    parts = [_telling_quotes(telling_strikes(rows)) for _, rows in by_expiry(resolved(table))]
+    parts = [telling_strikes(rows) for _, rows in by_expiry(telling_quotes(table))]
     near = pd.concat(parts) if parts else table.iloc[:0]
     moneyness, gap = near["strike"] / near["forward"], near["implied_vol"] - near["market_vol"]
     for ax, errors, title in zip(
@@ -131,7 +138,7 @@ def pricing_errors(table: pd.DataFrame) -> Figure:
     return figure
 
 
-def _telling_quotes(rows: pd.DataFrame) -> pd.DataFrame:
+def _cheaper_side(rows: pd.DataFrame) -> pd.DataFrame:
     """Of a call and a put at one strike keep the cheaper, whose spread hides less time value."""
     return rows.dropna(subset="market_vol").sort_values("price").drop_duplicates("strike")
 

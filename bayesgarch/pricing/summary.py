@@ -79,6 +79,13 @@ def resolved(table: pd.DataFrame) -> pd.DataFrame:
     return table[table["mcse"] <= _MOST_NOISE * table["forward"] * deviation * by_deviation]
 
 
+def telling_quotes(table: pd.DataFrame) -> pd.DataFrame:
+    """Keep the quotes that tell a volatility: each strike's cheaper side, if it has a bid."""
+    clear = resolved(table).dropna(subset="market_vol")
+    clear = clear[numbers(clear, "bid") != 0].sort_values("price")
+    return clear.drop_duplicates(["years", "steps", "strike"])
+
+
 def error_summary(table: pd.DataFrame) -> pd.DataFrame:
     """Summarise model minus market over the quoted options, by expiry and overall."""
     quoted = table[table["error"].notna()]
@@ -87,7 +94,7 @@ def error_summary(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _errors(quoted: pd.DataFrame) -> dict[str, float]:
-    overall, clear = error_measures(quoted).iloc[0], error_measures(resolved(quoted))
+    overall, clear = error_measures(quoted).iloc[0], error_measures(telling_quotes(quoted))
     errors = {
         "quotes": len(quoted),
         "mean": overall["bias"],

@@ -62,6 +62,13 @@ def test_a_noisy_level_is_told_from_noisy_expiries():
     assert common < 0.6 * own
 
 
+def test_one_date_of_quotes_gives_no_absurd_scenario():
+    short = {"type": "put", "strike": 1900, "steps": 20, "quantity": -1}
+    book = quietly(bg.book_risk, flat_fit(), short, scenarios=100_000, seed=1)
+    # Even a volatility three times today's would leave the put below this.
+    assert book.losses["loss"].max() < -5 * book.totals["value"]
+
+
 def test_a_calendar_spread_is_riskier_where_expiries_move_apart():
     book = {"type": "call", "strike": 2175, "expiry": ["2016-10-21", "2016-12-16"]}
     book["quantity"] = [-1.4, 1]

@@ -22,6 +22,10 @@ from bayesgarch.pricing.risk.response import SurfaceResponse
 from bayesgarch.pricing.risk.revaluation import SMILE_POINTS, TILT_FIT, TILT_POINTS, Smiles
 from bayesgarch.simulation.predictive import Predictive
 
+# The most that the shapes move a log volatility beyond the model's own answer. With t tails and no
+# bound, a volatility would have no mean, and one scenario could decide the expected shortfall.
+_LARGEST_MOVE = 1.0
+
 
 class MarksResponse(SurfaceResponse):
     """Each layer of the outlook is carried through a scenario as `Fit.update` would carry it."""
@@ -37,7 +41,9 @@ class MarksResponse(SurfaceResponse):
         law = outlook.law
         scores = stream(0, Stream.SURFACE_RESPONSE).standard_normal((*law.doubt.shape[:2], 1))
         scores[1::2] = -scores[:-1:2]
-        errors = np.linalg.cholesky(law.doubt) @ scores
+        # With few dates, some draws' doubt is the far tail of a prior. The median one serves all.
+        usual = np.argsort(np.trace(law.doubt, axis1=1, axis2=2))[len(law.doubt) // 2]
+        errors = np.linalg.cholesky(law.doubt[usual]) @ scores
         self._loadings = law.loadings + errors.reshape(law.loadings.shape)
         assert fit.quotes is not None
         self._surprises = surprise_law(outlook, fit.quotes)
@@ -66,7 +72,8 @@ class MarksResponse(SurfaceResponse):
         change = self._smooth(outcomes.draw, outcomes.states, sizes, left, days)
         if rng is not None:
             shifts = rng.standard_normal((steps.size, spread.size)) * spread
-            change[:, 0] += self._surprises.shift * shift_scale(left)[:, None] * shifts
+            shifts *= self._surprises.shift * shift_scale(left)[:, None]
+            change[:, 0] += np.clip(shifts, -_LARGEST_MOVE, _LARGEST_MOVE)
         today = self._smooth(np.arange(rows), self.physical.states, outlook.law.mean, steps, 0)
         later, now = (
             outlook.detail.at(each[:, None], TILT_POINTS, outlook.gap + passed) @ TILT_FIT.T
@@ -88,14 +95,15 @@ class MarksResponse(SurfaceResponse):
             traits(shock, timeline.lengths[self._today + outcomes.days]),
             traits(timeline.shocks[-1], timeline.lengths[self._today]),
         )
-        sizes, spread = expected[draw] + answers @ RESPONSES.T + surprises, np.sqrt(activity)
-        if rng is None:
-            return sizes, spread
-        spread *= np.sqrt((DEGREES - 2) / rng.chisquare(DEGREES, draw.size))
-        further = passage(parameters, outcomes.days)[1] - passage(parameters, 1)[1]
-        sizes += _normal(self._surprises.covariance + further, draw.size, rng) * spread[:, None]
+        moves, spread = answers @ RESPONSES.T + surprises, np.sqrt(activity)
+        if rng is not None:
+            spread *= np.sqrt((DEGREES - 2) / rng.chisquare(DEGREES, draw.size))
+            further = passage(parameters, outcomes.days)[1] - passage(parameters, 1)[1]
+            moves += _normal(self._surprises.covariance + further, draw.size, rng) * spread[:, None]
+        moves /= np.maximum(np.linalg.norm(moves, axis=1, keepdims=True) / _LARGEST_MOVE, 1)
+        sizes = expected[draw] + moves
         # Since its last quotes the surface has moved, and the next ones will show how.
-        if outlook.gap:
+        if outlook.gap and rng is not None:
             sizes += _normal(law.covariance, draw.size, rng)
         return sizes, spread
 
