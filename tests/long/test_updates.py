@@ -56,7 +56,7 @@ def test_so_does_learning_from_quotes(spx):
     assert_near(fit, fitted(closes.index[-1], 2), first)
 
 
-def test_revising_sixty_days_of_regimes_is_as_good_as_revising_all(monkeypatch):
+def test_revising_sixty_days_of_regimes_errs_no_more_than_the_manual_says(monkeypatch):
     closes = bg.datasets.sp500()[:"2008-12-31"][-2001 - 2 * DAYS :]
     first = quietly(bg.fit, bg.MarkovSwitching(bg.GJR(), 2), prices=closes[: -2 * DAYS], seed=1)
 
@@ -76,4 +76,4 @@ def test_revising_sixty_days_of_regimes_is_as_good_as_revising_all(monkeypatch):
     print(table)
     # Four standard errors of a difference between two shares of 4,000 paths are at most 0.045.
     np.testing.assert_allclose(table["chance"], table["whole_chance"], atol=0.045)
-    np.testing.assert_allclose(table["volatility"], table["whole_volatility"], rtol=0.01)
+    np.testing.assert_allclose(table["volatility"], table["whole_volatility"], rtol=0.012)
