@@ -1,6 +1,5 @@
 """The posterior of returns and quotes together."""
 
-import dataclasses
 import functools
 
 import numpy as np
@@ -10,6 +9,8 @@ import pytest
 import bayesgarch as bg
 from bayesgarch.errors import DataError, InputError, PricingWarning
 from bayesgarch.fitting.joint_target import Surrogate
+from bayesgarch.posterior.fit import revised
+from bayesgarch.posterior.measure import RiskNeutral
 from tests.panels import MARKET, panel
 from tests.support import quietly
 
@@ -90,10 +91,8 @@ def test_a_regime_premium_is_recovered(form):
     premia = {"variance_ratio": np.array([[1.2]]), "regime_premium": np.array([[0.6]])}
 
     def priced(past, options):
-        fixed = bg.fix(model, truth, past)
-        fields = {each.name: getattr(fixed, each.name) for each in dataclasses.fields(fixed)}
-        joint = type(small_fit())(**fields | {"draws": fixed.draws | premia}, quotes=None)
-        return bg.price(joint, options, rate=0, predict="model", seed=1)
+        fixed = revised(bg.fix(model, truth, past), risk_neutral=RiskNeutral.of_draws(premia, None))
+        return bg.price(fixed, options, rate=0, seed=1)
 
     quotes = simulated_quotes(priced, returns, returns.index[:-400:-10], 1)
     table = bg.fit(model, returns, quotes=quotes, rate=0, shocks="model", seed=1).summary()

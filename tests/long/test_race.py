@@ -99,9 +99,14 @@ def test_the_same_settings_serve_the_nifty(market_data, side):
     assert soon <= 1
 
 
-def test_regimes_price_better_once_they_share_their_mean(spx):
-    shared = bg.MarkovSwitching(bg.GJR(mean="constant"), 2, shared=["mu"])
-    models = {"gjr": "gjr", "ms-gjr": "ms-gjr", "shared": shared}
-    errors = bg.studies.pricing_race(**spx, models=models, start="2014", end="2014").errors()
-    print(errors[["quotes", "rmse"]])
-    assert errors.loc["shared", "rmse"] < 0.7 * errors.loc["ms-gjr", "rmse"]
+def test_regimes_price_better_with_no_mean_and_best_with_quotes(spx):
+    switching = bg.MarkovSwitching(bg.GJR(mean="zero"), 2)
+    joint = bg.studies.Entrant(
+        switching, "joint", quote_dates=52, settings={"draws": 128, "tune": 32}
+    )
+    models = {"gjr": "gjr", "ms-gjr": "ms-gjr", "no mean": switching, "joint": joint}
+    race = bg.studies.pricing_race(**spx, models=models, start="2014", end="2014")
+    errors = race.errors()["rmse"]
+    print(errors)
+    assert errors["no mean"] < 0.7 * errors["ms-gjr"]
+    assert errors["joint"] < 0.5 * errors["gjr"]
