@@ -9,7 +9,8 @@ import numpy as np
 from bayesgarch.numerics.mixing import mixing
 from benchmarks.measure import benchmark_returns, cpu_time
 
-_CHAINS, _WARMUP, _DRAWS = 2, 500, 2000
+# Long enough that the warm-up counts for little, as it does in our own runs.
+_CHAINS, _WARMUP, _DRAWS = 2, 1000, 10_000
 
 
 def _component_variances(shocks: Any) -> Any:
@@ -30,8 +31,9 @@ def _component_variances(shocks: Any) -> Any:
     weight = fast / (1 - beta_fast)
     slow_room = 1 - slow / (1 - weight) - beta_fast
     beta_slow = beta_fast + slow_room * numpyro.sample("slow_share", dist.Uniform(0, 1))
+    numpyro.deterministic("betas", jnp.array([beta_fast, beta_slow]))
     prior = dist.Beta(6, 3).log_prob(beta_fast) + dist.Beta(30, 1.5).log_prob(beta_slow)
-    numpyro.factor("betas", prior + jnp.log(fast_room * slow_room))
+    numpyro.factor("prior_of_betas", prior + jnp.log(fast_room * slow_room))
 
     def step(state: Any, u: Any) -> Any:
         variance = state[0] + state[1]
@@ -44,7 +46,7 @@ def _component_variances(shocks: Any) -> Any:
     return jax.lax.scan(step, (weight, 1 - weight), shocks)[1]
 
 
-def _model(name: str, returns: Any) -> dict[str, Any]:
+def _model(name: str, returns: Any) -> None:
     import jax
     import jax.numpy as jnp
     import numpyro
@@ -65,19 +67,22 @@ def _model(name: str, returns: Any) -> dict[str, Any]:
                 abs(z) - math.sqrt(2 / math.pi)
             ) + gamma * z + beta * level, level
 
-        sd = jnp.exp(jax.lax.scan(step, 0.0, shocks)[1] / 2)
+        variance = jnp.exp(jax.lax.scan(step, 0.0, shocks)[1])
     elif name.startswith("ComponentGARCH"):
-        sd = jnp.sqrt(_component_variances(shocks))
+        variance = _component_variances(shocks)
     else:
         omega = numpyro.sample("omega", dist.LogNormal(math.log(0.03), 1.5))
         alpha, half_gamma, beta, _ = numpyro.sample("shares", dist.Dirichlet(jnp.ones(4)))
+        numpyro.deterministic("weights", jnp.array([alpha, half_gamma, beta]))
         news = omega + (alpha + 2 * half_gamma * (shocks < 0)) * shocks**2
-        sd = jnp.sqrt(jax.lax.scan(lambda h, x: (x + beta * h, h), 1.0, news)[1])
-    law = dist.Normal(0, sd)
+        variance = jax.lax.scan(lambda h, x: (x + beta * h, h), 1.0, news)[1]
+    # Written in the variance, which is faster than NumPyro's own densities.
+    squares = shocks**2 / variance
     if name.endswith("-t"):
         nu = 2 + numpyro.sample("nu", dist.Gamma(1.5, 0.1))
-        law = dist.StudentT(nu, 0, sd * jnp.sqrt(1 - 2 / nu))
-    return numpyro.sample("shocks", law, obs=shocks)
+        constant = 2 * (jax.lax.lgamma(nu / 2) - jax.lax.lgamma((nu + 1) / 2)) + jnp.log(nu - 2)
+        squares = (nu + 1) * jnp.log1p(squares / (nu - 2)) + constant
+    numpyro.factor("likelihood", -0.5 * jnp.sum(jnp.log(variance) + squares))
 
 
 @functools.cache
@@ -106,5 +111,8 @@ def nuts_rate(name: str) -> float:
 
     compiled = jax.jit(chain).lower(states[0]).compile()
     seconds, chains = cpu_time(lambda: [jax.block_until_ready(compiled(s)) for s in states])
-    draws = np.array([np.column_stack(list(each.values()))[_WARMUP:] for each in chains])
+    # The ESS is that of the parameters, like ours, and not that of the sampler's coordinates.
+    reported = jax.vmap(kernel.postprocess_fn(arguments, {}))
+    named = [[v for k, v in reported(each).items() if "share" not in k] for each in chains]
+    draws = np.array([np.column_stack(each)[_WARMUP:] for each in named])
     return min(mixing(column).ess_bulk for column in np.moveaxis(draws, 2, 0)) / seconds

@@ -105,6 +105,7 @@ def test_regimes_price_better_with_no_mean_and_best_with_quotes(spx):
         switching, "joint", quote_dates=52, settings={"draws": 128, "tune": 32}
     )
     models = {"gjr": "gjr", "ms-gjr": "ms-gjr", "no mean": switching, "joint": joint}
+    models["one mean"] = bg.MarkovSwitching(bg.GJR(mean="constant"), 2, shared=["mu"])
     race = bg.studies.pricing_race(**spx, models=models, start="2014", end="2014")
     errors = race.errors()["rmse"]
     print(errors)
