@@ -11,8 +11,8 @@ print("| Measure | Figures | Ratio | Bound |\n|---|---|---:|---|")
 for name in sys.argv[1:] or [each.name for each in pkgutil.iter_modules(benchmarks.__path__)]:
     module = None if name == "__main__" else importlib.import_module(f"benchmarks.{name}")
     for result in getattr(module, "run", list)():
-        bound = f"at least {result.at_least:g}" if result.at_least else ""
-        bound += f"at most {result.at_most:g}" if result.at_most else ""
+        bound = f"at least {result.at_least:.3g}" if result.at_least else ""
+        bound += f"at most {result.at_most:.3g}" if result.at_most else ""
         bound += "" if result.met else ", missed"
         print(f"| {result.name} | {result.detail} | {result.ratio:.3g} | {bound} |", flush=True)
         missed |= not result.met

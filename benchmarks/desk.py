@@ -11,6 +11,13 @@ import pandas as pd
 from scipy import special
 
 import bayesgarch as bg
+from bayesgarch.data.market import Market
+from bayesgarch.data.options.positions import as_positions
+from bayesgarch.posterior.fit import revised
+from bayesgarch.pricing.pricers.base import Request
+from bayesgarch.pricing.pricers.factory import pricer_for
+from bayesgarch.pricing.risk.holdings import ValuedBook
+from bayesgarch.simulation.estimate import DEFAULT_PATHS, NO_INTERVAL, Simulation
 from benchmarks.measure import Result, cpu_time, market_data, run_script
 
 _POSITIONS, _SCENARIOS, _DAYS = 1000, 10_000, 10
@@ -21,13 +28,15 @@ _CLOSES = bg.datasets.sp500()[:"2010-06-30"][-2001 - _DAYS :]
 def _updates(name: str, model: Any, closes: pd.Series, quotes: Any = None) -> Iterator[Result]:
     """Time a fit, and then the mean of the next days' updates."""
 
-    def known(rows: Any) -> dict[str, Any]:
-        return {} if quotes is None else {"quotes": quotes[rows(quotes["quote_date"])], **_MARKET}
+    def known(first: pd.Timestamp, last: pd.Timestamp) -> dict[str, Any]:
+        if quotes is None:
+            return {}
+        return {"quotes": quotes[quotes["quote_date"].between(first, last)], **_MARKET}
 
     last = closes.index[-_DAYS - 1]
-    data = {"prices": closes[:last], **known(lambda dates: dates <= last)}
+    data = {"prices": closes[:last], **known(closes.index[0], last)}
     whole, first = cpu_time(lambda: bg.fit(model, **data, seed=1, progress=False), 2)
-    days = [{"prices": closes[:day], **known(day.__eq__)} for day in closes.index[-_DAYS:]]
+    days = [{"prices": closes[:day], **known(day, day)} for day in closes.index[-_DAYS:]]
     for learn, bound in (False, 0.1), (True, 1 / 3):
 
         def carry(learn: bool = learn) -> None:
@@ -64,20 +73,33 @@ def _numpy_losses(book: Any) -> Any:
 
 
 def _risk(name: str, fit: Any) -> Iterator[Result]:
-    """Time the whole call on a fit that has just been loaded, so that no marks are kept."""
+    """The whole call is timed on a copy of the fit, so that no marks are kept from before."""
     positions = _book(fit.history.last_price)
+    held, request = as_positions(positions), Request(NO_INTERVAL, Simulation(DEFAULT_PATHS, 1, 1))
+    valued = ValuedBook(pricer_for(fit, predict="auto"), held, Market(**_MARKET), request, 1)
+    book = bg.book_risk(fit, positions, **_MARKET, seed=1)
+    rivals = (
+        lambda: bg.book_risk(revised(fit), positions, **_MARKET, seed=1),
+        lambda: valued.losses(valued.sampled(1, _SCENARIOS, 1), held.units[None]),
+        lambda: _numpy_losses(book),
+    )
+    # By turns, since the speed of a shared machine drifts within seconds.
+    ours, risk, theirs = np.min([[cpu_time(each)[0] for each in rivals] for _ in range(8)], axis=0)
     with tempfile.TemporaryDirectory() as folder:
         saved, listed = Path(folder, "fit.nc"), Path(folder, "book.csv")
         fit.save(saved)
         positions.to_csv(listed, index=False)
-        fresh = [bg.load(saved) for _ in range(4)]
-        ours, book = cpu_time(lambda: bg.book_risk(fresh.pop(), positions, **_MARKET, seed=1), 4)
         files = f"bg.load({str(saved)!r}), bg.read_options({str(listed)!r})"
         peak = run_script(f"import bayesgarch as bg; bg.book_risk({files}, **{_MARKET})")[1]
-    theirs = cpu_time(lambda: _numpy_losses(book), 4)[0]
     yield Result(
-        f"Risk of 1,000 positions on 10,000 scenarios, {name}",
-        f"{ours:.2f} s; numpy's revaluation alone {theirs:.2f} s",
+        f"1,000 positions on 10,000 scenarios, {name}: drawing them, and revaluing",
+        f"{risk:.2f} s; numpy's revaluation {theirs:.2f} s",
+        risk / theirs,
+        at_most=1,
+    )
+    yield Result(
+        "All of `book_risk`, with today's prices, the Greeks and the grid",
+        f"{ours:.2f} s",
         ours / theirs,
         at_most=1,
     )

@@ -35,6 +35,10 @@ def as_simulation(paths: Any, seed: int | None, cores: int | None) -> Simulation
     return Simulation(count, resolve_seed(seed), resolve_cores(cores))
 
 
+#: In place of `interval_ends`, this spares the work of an interval.
+NO_INTERVAL = np.array([0.5, 0.5])
+
+
 def interval_ends(level: Any) -> Floats:
     """Check a user's `level`, and return the probabilities at the ends of its central interval."""
     tail = (1 - check_level(level)) / 2

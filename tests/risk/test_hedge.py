@@ -6,6 +6,7 @@ import pytest
 from scipy import special
 
 import bayesgarch as bg
+from bayesgarch.posterior.fit import revised
 from tests.panels import MARKET
 from tests.pricing.test_marks import usual
 from tests.support import GJR_PARAMS, TWO_REGIMES, benchmark_returns, gjr_fit, quietly
@@ -61,7 +62,7 @@ def test_a_joint_fits_hedge_is_that_of_its_own_next_predictions(monkeypatch):
     # What its quotes did from one date to the next is added to that, and has tests of its own.
     monkeypatch.setattr("bayesgarch.pricing.quote_model.surprises._RIDGE", 1e12)
     monkeypatch.setattr("bayesgarch.pricing.quote_model.basis._SLOPE_SD", 1e-9)
-    fit = usual()
+    fit = revised(usual())
     spot, sd = fit.history.last_price, bg.forecast(fit, 1, seed=1)["volatility"].item()
     options = pd.DataFrame({"strike": [1800, 1920, 2000], "type": "put", "expiry": "2016-06-17"})
     cells = np.array_split(

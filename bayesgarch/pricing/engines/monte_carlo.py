@@ -34,7 +34,7 @@ def simulated_valuation(
 
     (value, delta, gamma), mcse = simulator.mean(estimate, simulation)
     quantiles = np.tile(value, (len(probabilities), 1))
-    if predictive.sampled:
+    if predictive.sampled and np.ptp(probabilities):
         ratios = _volatility_ratios(simulator, strikes, probabilities, simulation)
         scaled = black.time_value(strikes, black.implied_deviation(strikes, value) * ratios)
         quantiles = np.where(np.isfinite(scaled), scaled, quantiles)

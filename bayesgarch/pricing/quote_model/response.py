@@ -1,5 +1,7 @@
 """How a joint fit's marks move over the next days: with the model, with the path, and by chance."""
 
+import weakref
+
 import numpy as np
 
 from bayesgarch.data.options.contracts import Contracts
@@ -8,14 +10,14 @@ from bayesgarch.numerics import black
 from bayesgarch.numerics.arrays import Floats, Ints
 from bayesgarch.numerics.random import Stream, stream
 from bayesgarch.posterior.fit import Fit
-from bayesgarch.pricing.quote_model.basis import basis_law
+from bayesgarch.pricing.quote_model.basis import BasisLaw, basis_law
 from bayesgarch.pricing.quote_model.error_model import RESPONSES, passage
 from bayesgarch.pricing.quote_model.marks import DEGREES, Marks
 from bayesgarch.pricing.quote_model.model_smiles import knot_weights
 from bayesgarch.pricing.quote_model.outlook import DRAWS
 from bayesgarch.pricing.quote_model.screening import price_noise
 from bayesgarch.pricing.quote_model.shapes import shapes
-from bayesgarch.pricing.quote_model.surprises import shift_scale, surprise_law, traits
+from bayesgarch.pricing.quote_model.surprises import SurpriseLaw, shift_scale, surprise_law, traits
 from bayesgarch.pricing.quote_model.variance_curves import CurvePlan
 from bayesgarch.pricing.risk.outcomes import Outcomes
 from bayesgarch.pricing.risk.response import SurfaceResponse
@@ -25,6 +27,10 @@ from bayesgarch.simulation.predictive import Predictive
 # The most that the shapes move a log volatility beyond the model's own answer. With t tails and no
 # bound, a volatility would have no mean, and one scenario could decide the expected shortfall.
 _LARGEST_MOVE = 1.0
+
+_laws: "weakref.WeakKeyDictionary[Marks, tuple[SurpriseLaw, BasisLaw]]" = (
+    weakref.WeakKeyDictionary()
+)
 
 
 class MarksResponse(SurfaceResponse):
@@ -45,10 +51,12 @@ class MarksResponse(SurfaceResponse):
         usual = np.argsort(np.trace(law.doubt, axis1=1, axis2=2))[len(law.doubt) // 2]
         errors = np.linalg.cholesky(law.doubt[usual]) @ scores
         self._loadings = law.loadings + errors.reshape(law.loadings.shape)
-        assert fit.quotes is not None
-        self._surprises = surprise_law(outlook, fit.quotes)
         self._unit, self._last_return = fit.history.unit, fit.history.values[-1]
-        self._basis = basis_law(fit.quotes, fit.history.values * self._unit)
+        if marks not in _laws:
+            assert fit.quotes is not None
+            returns = fit.history.values * self._unit
+            _laws[marks] = surprise_law(outlook, fit.quotes), basis_law(fit.quotes, returns)
+        self._surprises, self._basis = _laws[marks]
 
     def mid_scatter(self, contracts: Contracts, deviation: Floats) -> Floats:
         strike = contracts.moneyness

@@ -19,7 +19,7 @@ from bayesgarch.pricing.pricers.factory import pricer_for
 from bayesgarch.pricing.quote_model.forwards import AMERICAN_QUOTES
 from bayesgarch.pricing.risk.holdings import GREEKS, ValuedBook
 from bayesgarch.pricing.risk.tails import summing_to, tail_errors, tail_measures, tail_weights
-from bayesgarch.simulation.estimate import DEFAULT_PATHS, as_simulation, interval_ends
+from bayesgarch.simulation.estimate import DEFAULT_PATHS, NO_INTERVAL, as_simulation
 
 _SPOT_MOVES = (-0.1, -0.05, -0.02, -0.01, 0.0, 0.01, 0.02, 0.05, 0.1)
 _VOL_SHIFTS = (-0.05, -0.02, 0.0, 0.02, 0.05)
@@ -143,9 +143,7 @@ def book_risk(
     count = check_count("scenarios", scenarios, _LEAST_SCENARIOS, _MOST_SCENARIOS)
     tails = check_tail_probabilities(probabilities, count, "scenarios")
     moves, shifts = _shares("spot_moves", spot_moves), _shares("vol_shifts", vol_shifts)
-    request = Request(
-        interval_ends(0.9), as_simulation(paths, seed, cores), check_exercise(exercise)
-    )
+    request = Request(NO_INTERVAL, as_simulation(paths, seed, cores), check_exercise(exercise))
     with noting_warnings() as noted:
         held = as_positions(positions)
         covariates = Covariates(mean_regressors, variance_regressors, events)

@@ -19,7 +19,7 @@ from bayesgarch.pricing.risk.revaluation import SurfaceMoves
 from bayesgarch.pricing.summary import Verdict, asset_of, expiry_labels, price_verdict
 
 GREEKS = ("delta", "hedge_delta", "gamma", "vega", "theta")
-_PER_UNIT = ("steps", "years", "forward", "price", "lower", "upper", "implied_vol")
+_PER_UNIT = ("steps", "years", "forward", "price", "implied_vol")
 # The posterior draws behind a return model's scenarios.
 _DRAWS = 256
 
@@ -154,7 +154,7 @@ class ValuedBook:
             own = own.assign(**tidied)
         own = own.assign(type=own["type"].astype(object).where(held.is_option, UNDERLYING))
         found = options[[*_PER_UNIT, *GREEKS]].reindex(own.index)
-        found.loc[is_asset, ["price", "lower", "upper"]] = self.spot
+        found.loc[is_asset, "price"] = self.spot
         found.loc[is_asset, list(GREEKS)] = 1.0, 1.0, 0.0, 0.0, 0.0
         sized = {name: units * found[name] for name in GREEKS}
         results = found[list(_PER_UNIT)].assign(units=units, value=units * found["price"], **sized)

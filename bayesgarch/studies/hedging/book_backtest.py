@@ -27,7 +27,7 @@ from bayesgarch.pricing.risk.holdings import ValuedBook
 from bayesgarch.pricing.risk.outcomes import sampled_outcomes
 from bayesgarch.pricing.risk.revaluation import elapsed_share, moved_forward
 from bayesgarch.pricing.risk.tails import tail_measures
-from bayesgarch.simulation.estimate import Simulation, as_simulation, interval_ends
+from bayesgarch.simulation.estimate import NO_INTERVAL, Simulation, as_simulation
 from bayesgarch.studies.entrants import Entrant
 from bayesgarch.studies.executors import Running
 from bayesgarch.studies.hedging.books import BOOKS
@@ -101,7 +101,7 @@ class _BookForecaster:
                 pricer, held, market, rows, self.scenarios, day.seed
             )
         else:
-            request = Request(interval_ends(0.9), Simulation(self.paths, day.seed, 1))
+            request = Request(NO_INTERVAL, Simulation(self.paths, day.seed, 1))
             book = ValuedBook(pricer, held, market, request, 1)
             losses = book.losses(book.sampled(1, self.scenarios, day.seed), units)
             losses += units @ book.quoting_losses(rows["mid"].to_numpy(), losses.shape[1], day.seed)
