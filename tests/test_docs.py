@@ -9,6 +9,7 @@ import pytest
 
 import bayesgarch as bg
 from bayesgarch.cli import main
+from bayesgarch.fitting import posterior
 from tests.panels import panel
 from tests.support import quietly
 
@@ -30,6 +31,13 @@ def plain_fit():
 @pytest.fixture
 def users_files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    # An example has only to run, so the slow kinds of fit take few draws.
+    usual = posterior.default_lengths
+
+    def lengths(model, sampler, *, with_quotes=False):
+        return (64, 0) if with_quotes or model.hidden_states > 1 else usual(model, sampler)
+
+    monkeypatch.setattr(posterior, "default_lengths", lengths)
     closes, quotes = bg.datasets.sp500().rename("Close"), panel().assign(volume=50)
     closes[:"2016-03-30"][-501:].to_csv("prices.csv")
     closes["2016-03":"2016-04"].to_csv("closes.csv")

@@ -27,7 +27,7 @@ def test_a_joint_posterior_hedges_as_well_as_hull_and_white(spx):
     lead = gains.loc["joint"] - gains.loc["hull-white"]
     assert lead["put"] >= -0.01
     if -0.04 < lead["call"] < -0.01:
-        pytest.xfail("The gain on calls is 0.215, against 0.248.")
+        pytest.xfail("The gain on calls is 0.214, against 0.248.")
     assert lead["call"] >= -0.01
 
 

@@ -60,9 +60,9 @@ class BookRisk:
 
     def __repr__(self) -> str:
         when = f" on {self.settings['date']}" if self.settings["date"] else ""
-        first = f"var_{self.settings['probabilities'][0]}"
+        first, rows = f"var_{self.settings['probabilities'][0]}", len(self.positions)
         return (
-            f"<BookRisk of {len(self.positions):,} positions{when}: value "
+            f"<BookRisk of {rows:,} position{'s' * (rows > 1)}{when}: value "
             f"{self.totals['value']:,.2f}, {first} {self.risk[first]:,.2f}>"
         )
 
