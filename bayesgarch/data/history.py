@@ -131,12 +131,13 @@ class History:
             date += _DAY - pd.Timedelta(1, "ns")
         if date is None or self.dates is None or date >= self.last_date:
             return self
-        return self.first(int(self.dates.searchsorted(date, side="right")))
+        return self._cut_after(int(self.dates.searchsorted(date, side="right")))
 
     def first(self, days: int) -> "History":
         """Return the history as it stood after so many returns."""
-        if days >= len(self):
-            return self
+        return self if days >= len(self) else self._cut_after(days)
+
+    def _cut_after(self, days: int) -> "History":
         price = self.last_price and self.last_price / _growth(
             self.values[days:] * self.unit, self.kind
         )

@@ -16,6 +16,7 @@ from bayesgarch.numerics.arrays import Floats
 from bayesgarch.plots.style import BLUE, GREY, ORANGE, label, legend, panels, strip_below
 from bayesgarch.pricing.summary import (
     by_expiry,
+    cheaper_side,
     check_table,
     resolved,
     step_of,
@@ -51,7 +52,7 @@ def smiles(table: pd.DataFrame) -> Figure:
         label(ax, name, x="" if has_spreads else "Strike", y="Implied volatility" * is_first)
         if has_spreads:
             strip = strip_below(ax)
-            _draw_misses(strip, _cheaper_side(rows))
+            _draw_misses(strip, cheaper_side(rows))
             label(strip, x="Strike", y="In spreads" * is_first)
     legend(axes[0])
     return figure
@@ -66,7 +67,7 @@ def _draw_smile(ax: Axes, rows: pd.DataFrame) -> None:
         draw(strikes, low, high, color=BLUE, alpha=0.2, lw=6 * few, label="Interval")
     ax.plot(strikes, model["implied_vol"], "o-" if few else "-", color=BLUE, lw=1, label="Model")
     if "market_vol" in rows:
-        quoted = _cheaper_side(rows)
+        quoted = cheaper_side(rows)
         size, (bid, ask) = 1.4 if len(quoted) < 60 else 0.8, _bid_and_ask(quoted)
         has_bar = ask > bid
         marks: dict[str, Any] = {"color": ORANGE, "zorder": 3}
@@ -136,11 +137,6 @@ def pricing_errors(table: pd.DataFrame) -> Figure:
     bar.ax.tick_params(labelsize=8)
     bar.set_label(f"{step_of(table).capitalize()}s to expiry", fontsize=8.5)
     return figure
-
-
-def _cheaper_side(rows: pd.DataFrame) -> pd.DataFrame:
-    """Of a call and a put at one strike keep the cheaper, whose spread hides less time value."""
-    return rows.dropna(subset="market_vol").sort_values("price").drop_duplicates("strike")
 
 
 def _some_expiries(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:

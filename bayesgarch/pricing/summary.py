@@ -79,11 +79,16 @@ def resolved(table: pd.DataFrame) -> pd.DataFrame:
     return table[table["mcse"] <= _MOST_NOISE * table["forward"] * deviation * by_deviation]
 
 
+def cheaper_side(table: pd.DataFrame) -> pd.DataFrame:
+    """Of a call and a put at one strike keep the cheaper, whose spread hides less time value."""
+    quoted = table.dropna(subset="market_vol").sort_values("price")
+    return quoted.drop_duplicates(["years", "steps", "strike"])
+
+
 def telling_quotes(table: pd.DataFrame) -> pd.DataFrame:
     """Keep the quotes that tell a volatility: each strike's cheaper side, if it has a bid."""
-    clear = resolved(table).dropna(subset="market_vol")
-    clear = clear[numbers(clear, "bid") != 0].sort_values("price")
-    return clear.drop_duplicates(["years", "steps", "strike"])
+    cheaper = cheaper_side(resolved(table))
+    return cheaper[numbers(cheaper, "bid") != 0]
 
 
 def error_summary(table: pd.DataFrame) -> pd.DataFrame:

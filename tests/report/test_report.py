@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import bayesgarch as bg
+from bayesgarch.pricing.summary import telling_quotes
 from tests.support import GJR_PARAMS, benchmark_returns, gjr_fit, quietly, switching_fit
 
 MARKUP = '<script>alert("x")</script> $\\frac$'
@@ -139,3 +140,12 @@ def test_formulas_stay_text_in_cells_headings_and_the_index(text, tmp_path):
             ["model", f"'{text}", "n"],
             [f"'{text}", f"'{text}", "-1.5"],
         ]
+
+
+def test_a_strike_whose_cheaper_side_has_no_bid_tells_no_volatility():
+    options = pd.DataFrame(
+        [("put", 80, 0.0, 0.4), ("call", 80, 19.0, 24.0), ("put", 100, 3.9, 4.1)],
+        columns=["type", "strike", "bid", "ask"],
+    )
+    table = bg.price(bg.pricing.BlackScholes(0.2), options.assign(years=0.25), spot=100, rate=0)
+    assert telling_quotes(table)["strike"].tolist() == [100]
