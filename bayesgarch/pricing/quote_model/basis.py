@@ -11,11 +11,10 @@ import numpy as np
 import pandas as pd
 
 from bayesgarch.numerics.arrays import Floats
+from bayesgarch.pricing.quote_model.surprises import MEMORY_STEPS
 
 # The prior spread of each slope, and the dates that are needed to measure the noise about them.
 _SLOPE_SD, _LEAST_DATES = 0.05, 6
-# The steps over which a date loses its weight in the noise.
-_MEMORY_STEPS = 80.0
 
 
 class BasisLaw(NamedTuple):
@@ -41,6 +40,6 @@ def basis_law(quotes: pd.DataFrame, returns: Floats) -> BasisLaw:
     left = change - design @ np.linalg.lstsq(design, change, rcond=None)[0]
     ridge = max(left @ left / (left.size - 3), 1e-20) / _SLOPE_SD**2
     slopes = np.linalg.solve(design.T @ design + np.diag([ridge, ridge, 0]), design.T @ change)
-    recency = np.exp((days[1:][known] - days[-1]) / _MEMORY_STEPS)
+    recency = np.exp((days[1:][known] - days[-1]) / MEMORY_STEPS)
     noise = np.sqrt(np.average((change - design @ slopes) ** 2, weights=recency))
     return BasisLaw(slopes[0], slopes[1], noise)

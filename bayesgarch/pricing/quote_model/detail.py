@@ -13,7 +13,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from bayesgarch.numerics.arrays import Bools, Floats
-from bayesgarch.pricing.quote_model.screening import DEGREES
+from bayesgarch.pricing.quote_model.screening import DEGREES, with_guess
 
 # The correlation lengths: in the log of the maturity, and in the arcsinh of the moneyness for a
 # broad part and for a fine one.
@@ -111,10 +111,10 @@ def fit_detail(misses: Misses) -> Detail:
         roughness = diagonal @ (mean**2).sum(axis=1) - 2 * between @ (mean[1:] * mean[:-1]).sum(
             axis=1
         )
-        size = _with_guess(roughness, learnt, _USUAL_SIZE)
+        size = with_guess(roughness, learnt, _USUAL_SIZE, _PRIOR_QUOTES)
         squares, firm = misses.weight * left**2, ~misses.is_limit
-        noise = _with_guess((trust * squares)[firm].sum(), firm.sum() - learnt, _USUAL_NOISE)
-        noise = max(noise, _LEAST_NOISE)
+        total, free = (trust * squares)[firm].sum(), firm.sum() - learnt
+        noise = max(with_guess(total, free, _USUAL_NOISE, _PRIOR_QUOTES), _LEAST_NOISE)
         # A limit counts once it has been crossed.
         counts = firm | (trust > 0) | (left < 0)
         # The process must first have grown to its size, or a whole wing would pass for outliers.
@@ -123,10 +123,6 @@ def fit_detail(misses: Misses) -> Detail:
     ends = [(1, 1), (0, 0)]
     log_steps = np.concatenate([[-_FAR_AWAY], log_steps, [_FAR_AWAY]])
     return Detail(log_steps, np.pad(mean, ends), np.pad(covariance, [*ends, (0, 0)]), size, noise)
-
-
-def _with_guess(squares: float, count: float, guess: float) -> float:
-    return math.sqrt((squares + _PRIOR_QUOTES * guess**2) / (max(count, 0) + _PRIOR_QUOTES))
 
 
 def _block_tridiagonal(blocks: Floats, ties: Floats, pull: Floats) -> tuple[Floats, Floats]:

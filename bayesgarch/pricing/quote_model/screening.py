@@ -167,7 +167,12 @@ def _regressions(
     return (covariance @ moments[..., SHAPES:])[..., 0], leverage
 
 
+def with_guess(squares: float | Floats, count: float | Floats, guess: float, worth: float) -> float:
+    """Return a standard deviation from so many squares, and a guess that is `worth` some more."""
+    return math.sqrt((squares + worth * guess**2) / (max(float(count), 0) + worth))
+
+
 def _scatter(sizes: Floats) -> float:
     measured = MEDIAN_TO_SD * np.median(sizes) if sizes.size else 0.0
-    squares = sizes.size * measured**2 + _PRIOR_QUOTES * _USUAL_SCATTER**2
-    return max(math.sqrt(squares / (sizes.size + _PRIOR_QUOTES)), _LEAST_SCATTER)
+    pooled = with_guess(sizes.size * measured**2, sizes.size, _USUAL_SCATTER, _PRIOR_QUOTES)
+    return max(pooled, _LEAST_SCATTER)

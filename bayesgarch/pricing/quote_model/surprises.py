@@ -16,15 +16,16 @@ from bayesgarch.numerics.arrays import Floats, Ints
 from bayesgarch.pricing.quote_model.detail import EXPIRY_ROUNDING
 from bayesgarch.pricing.quote_model.error_model import passage
 from bayesgarch.pricing.quote_model.outlook import Outlook
-from bayesgarch.pricing.quote_model.screening import REFERENCE_STEPS, grams
+from bayesgarch.pricing.quote_model.screening import REFERENCE_STEPS, grams, with_guess
 from bayesgarch.pricing.quote_model.shapes import SHAPES, shapes
 
 # The guess: this times the variance of the model's own news, and a shift of this size.
 _USUAL_EXCESS, _USUAL_SHIFT = 3.0, 0.003
 # The dates that the guess counts for: in the covariance, and in the slopes, which it puts at zero.
 _PRIOR_DATES, _RIDGE = 5.0, 15.0
-# The steps over which a date loses its weight in the variances.
-_MEMORY_STEPS, _ROUNDS = 80.0, 12
+#: The steps over which a date loses its weight in the variance of a day's moves.
+MEMORY_STEPS = 80.0
+_ROUNDS = 12
 # For a normal shock z, the mean and the standard deviation of the root of 1 + z**2.
 _USUAL_BEND, _BEND_SPREAD = 1.35, 0.41
 _TRAITS = 3
@@ -90,7 +91,7 @@ def surprise_law(outlook: Outlook, quotes: pd.DataFrame) -> SurpriseLaw:
         np.hstack([described[dates], described[dates - 1]]),
         timeline.activity(kept.days)[dates - 1],
         np.array([passage(parameters, gap)[1][0] - news for gap in gaps]),
-        np.exp((kept.days[dates] - kept.days[-1]) / _MEMORY_STEPS),
+        np.exp((kept.days[dates] - kept.days[-1]) / MEMORY_STEPS),
     )
     law = guess
     for _ in range(_ROUNDS):
@@ -176,10 +177,8 @@ class _Regression:
         shifts = share**2 * unexplained + share * noise
         by_shifts = np.bincount(date, self._weight * shifts - 2 * share * unexplained)
         residuals = (self._products * second).sum(axis=(1, 2)) + by_shifts
-        shift = _pooled(recency[date] @ (shifts / self._scale), recency[date].sum(), guess.shift)
-        scatter = _pooled(recency @ residuals, recency @ self._counts, guess.scatter)
+        of_expiries = recency[date] @ (shifts / self._scale), recency[date].sum()
+        shift = with_guess(*of_expiries, guess.shift, _PRIOR_DATES)
+        of_quotes = recency @ residuals, recency @ self._counts
+        scatter = with_guess(*of_quotes, guess.scatter, _PRIOR_DATES)
         return SurpriseLaw(slopes, covariance, shift, scatter)
-
-
-def _pooled(squares: Floats, count: Floats, guess: float) -> float:
-    return float(np.sqrt((squares + _PRIOR_DATES * guess**2) / (count + _PRIOR_DATES)))
