@@ -18,7 +18,6 @@ from bayesgarch.pricing.market_models.base import MarketModel
 from bayesgarch.pricing.pricers.base import Pricer, Request
 from bayesgarch.pricing.pricers.factory import pricer_for_any
 from bayesgarch.pricing.risk.greeks import further_greeks
-from bayesgarch.pricing.summary import asset_of
 from bayesgarch.pricing.table import price_table
 from bayesgarch.simulation.estimate import DEFAULT_PATHS, as_simulation, interval_ends
 
@@ -166,7 +165,7 @@ def priced(
     table = price_table(chain, contracts, valuation, greeks, exercise=request.exercise)
     is_random = pricer.is_random(request)
     table.attrs["pricing"] = {
-        "asset": _asset_of(pricer.fit),
+        "asset": None if pricer.fit is None else pricer.fit.history.name,
         "date": None if contracts.date is None else f"{contracts.date:%Y-%m-%d}",
         "spot": contracts.spot,
         **market.describe(),
@@ -187,9 +186,3 @@ def with_days_ahead(source: Any, covariates: Covariates) -> Any:
     if isinstance(source, Mapping):
         return {name: with_days_ahead(each, covariates) for name, each in source.items()}
     return with_covariates(check_fit(source), covariates) if covariates.given else source
-
-
-def _asset_of(fit: Fit | None) -> str | None:
-    if fit is None:
-        return None
-    return (None if fit.quotes is None else asset_of(fit.quotes)) or fit.history.name
