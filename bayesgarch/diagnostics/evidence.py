@@ -109,7 +109,7 @@ class Evidence:
         variance += _relative_variance(behind) / effective_size(behind.reshape(len(testing), -1))
         if target.model.hidden_states > 1:
             some = proposals.rows(rng.choice(_PROPOSALS, _CORRECTIONS, p=ahead / ahead.sum()))
-            run = target.model.integrate_regimes(some.theta, target.data, rng, bins=48)
+            run = target.model.integrate_regimes(some.theta, target.data, rng, bins=8)
             ratios = np.exp(run.log_likelihood - some.log_likelihood)
             log_value += math.log(ratios.mean())
             variance += _relative_variance(ratios) / _CORRECTIONS

@@ -136,4 +136,4 @@ def _chains(
         settled = states_at(returns, warm.moves.mixture, x[:, : own.shape[1]].copy())
         bins, returns.adjustment = calibrate_filters(returns, settled, rng)
     generators = [stream(options.seed, Stream.CHAINS, i + 1) for i in range(options.chains)]
-    return walker_chains(joint._replace(memory=2 * joint.memory), generators, bins, costly=True)
+    return walker_chains(joint._replace(memory=2 * joint.memory), generators, bins, 20)

@@ -1,6 +1,7 @@
 """`load`, which stands above the pricers because a file may name a market model."""
 
-# Defines the market models, so that a file can name them.
+# These define the models that nothing else here imports, so that a file can name them.
+import bayesgarch.models.regimes.switching
 import bayesgarch.pricing.market_models  # noqa: F401
 from bayesgarch._files import PathLike
 from bayesgarch.posterior.fit import Fit, new_fit

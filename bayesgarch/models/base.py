@@ -9,6 +9,7 @@ from bayesgarch._records import Record
 from bayesgarch.errors import InputError
 from bayesgarch.models.filters.hamilton import hamilton_filter
 from bayesgarch.models.filters.likelihood import recursive_log_likelihood
+from bayesgarch.models.filters.particles import USUAL_BINS
 from bayesgarch.models.filters.recursion import filter_days
 from bayesgarch.models.innovations import CONSTANTS
 from bayesgarch.models.parameters.layout import Layout
@@ -30,8 +31,6 @@ from bayesgarch.numerics.static import Static, put
 UNORDERED = -1
 #: A persistence above this is one, but for the margin that keeps an optimiser inside its bound.
 INTEGRATED = 1 - 1e-6
-# Particles per regime for a printed likelihood. A short series can afford nearly all its paths.
-_PRECISE_BINS, _ENUMERATING_BINS, _SHORT_SERIES = 2**11, 2**16, 32
 
 
 class Model(Static, Record):
@@ -91,8 +90,11 @@ class Model(Static, Record):
 
     # Likelihoods. Each takes one row of parameters per result.
 
-    def fast_log_likelihood(self, theta: Floats, data: Observations) -> Floats:
-        """Return a smooth log-likelihood, which is exact unless the model is `path_dependent`."""
+    def fast_log_likelihood(self, theta: Floats, data: Observations, nodes: int = 3) -> Floats:
+        """Return a smooth log-likelihood, which is exact unless the model is `path_dependent`.
+
+        Then two `nodes` are faster, and three more accurate.
+        """
         if self.hidden_states > 1:
             return hamilton_filter(self, theta, data).log_likelihood
         return recursive_log_likelihood(self.equation, theta, data)
@@ -103,7 +105,7 @@ class Model(Static, Record):
         data: Observations,
         rng: np.random.Generator,
         *,
-        bins: int = 32,
+        bins: int = USUAL_BINS,
         paths: int = 0,
         daily: bool = False,
     ) -> RegimeRun:
@@ -117,10 +119,7 @@ class Model(Static, Record):
         self, theta: Floats, data: Observations, rng: np.random.Generator
     ) -> Floats:
         """Return the log-likelihood itself, to the accuracy that a table would print."""
-        if not self.path_dependent:
-            return self.fast_log_likelihood(theta, data)
-        bins = _ENUMERATING_BINS if data.returns.size <= _SHORT_SERIES else _PRECISE_BINS
-        return self.integrate_regimes(theta, data, rng, bins=bins).log_likelihood
+        return self.fast_log_likelihood(theta, data)
 
     def daily_log_likelihood(
         self, theta: Floats, data: Observations, rng: np.random.Generator

@@ -16,9 +16,19 @@ from bayesgarch.models.shocks import (
     shock_table,
 )
 from bayesgarch.numerics.arrays import Floats, Ints
-from bayesgarch.numerics.blocks import gather, load, scatter, scratch, store
+from bayesgarch.numerics.blocks import gather, load_wide, scatter, store, wide_scratch
 from bayesgarch.numerics.jit import kernel
-from bayesgarch.numerics.lanes import LANES, filled, maximum, minimum, padded, sqrt, where
+from bayesgarch.numerics.lanes import (
+    LANES,
+    WIDE_LANES,
+    any_lane,
+    filled,
+    maximum,
+    minimum,
+    padded,
+    sqrt,
+    where,
+)
 from bayesgarch.numerics.random import normals
 
 _NOTHING = np.empty((0, 0, 0))
@@ -135,7 +145,8 @@ def simulate(
     if carry is not None:
         drift = (carry if return_constants.is_log else np.expm1(carry)) / return_constants.unit
     record = np.empty(
-        (4 + model.equation.observes_measure, recorded.size, padded(len(theta))), theta.dtype
+        (4 + model.equation.observes_measure, recorded.size, padded(len(theta), WIDE_LANES)),
+        theta.dtype,
     )
     cumulants = carry is not None and return_constants.is_log
     table = NO_TABLE if raw_shocks else shock_table(model, theta, noise.pool, cumulants=cumulants)
@@ -228,8 +239,8 @@ def _walk(
     record: Floats,
 ) -> None:
     carry, recorded, sign, ratios = course.carry, course.recorded, noise.sign, course.ratios
-    block, state = scratch(theta.shape[1], theta), scratch(model.state_size, theta)
-    drawn, ratio = scratch(LOOKED_UP, theta), scratch(1, theta)
+    block, state = wide_scratch(theta.shape[1], theta), wide_scratch(model.state_size, theta)
+    drawn, ratio = wide_scratch(LOOKED_UP, theta), wide_scratch(1, theta)
     ratio[0] = 1.0
     groups, days, _ = noise.gaussian.shape
     field = record.shape[1] * record.shape[2]
@@ -237,21 +248,21 @@ def _walk(
     worst = -math.inf if return_constants.is_log else -1.0 / return_constants.unit
     ceiling = (RUINOUS_VOLATILITY / return_constants.unit) ** 2
     wild = (RUIN_VOLATILITY / return_constants.unit) ** 2
-    for first in range(0, theta.shape[0], LANES):
+    for first in range(0, theta.shape[0], WIDE_LANES):
         gather(theta, first, block)
         gather(states, first, state)
         if ratios.size:
             gather(ratios, first, ratio)
         regime = state[REGIME]
         cumulated = second = accrued = filled(regime, 0.0)
-        alive = filled(regime, 1.0)
-        origin, mark = (first // LANES) % groups * days * LANES, 0
+        alive, has_been_wild = filled(regime, 1.0), False
+        group, next_group, mark = first // LANES % groups, (first // LANES + 1) % groups, 0
         for day in range(recorded[-1]):
-            at = origin + day * LANES
+            at, beside = (group * days + day) * LANES, (next_group * days + day) * LANES
             if model.equation.has_second_shock:
-                second = sign * load(noise.second, at)
+                second = sign * load_wide(noise.second, at, beside)
             if model.hidden_states > 1:
-                chance = load(noise.uniform, at) if model.regimes > 1 else second
+                chance = load_wide(noise.uniform, at, beside) if model.regimes > 1 else second
                 regime = model.next_regime(block, state, regime, chance)
             rate = carry[day] if carry.size else return_constants.rate
             today = ReturnConstants(
@@ -261,7 +272,7 @@ def _walk(
             mean, variance = model.predict(block, state, regime, inputs, today)
             variance = minimum(variance, ceiling)
             spread = ratio[0] * variance
-            sd, z = sqrt(spread), sign * load(noise.gaussian, at)
+            sd, z = sqrt(spread), sign * load_wide(noise.gaussian, at, beside)
             convexity = filled(regime, today.convexity)
             if table.bounds.size:
                 z, second, excess = look_up(
@@ -270,7 +281,8 @@ def _walk(
                 convexity *= excess
             drift = today.rate - convexity * spread if carry.size else mean
             value = maximum(drift + sd * z, worst)
-            if carry.size:
+            has_been_wild = has_been_wild or any_lane(spread > wild)
+            if carry.size and has_been_wild:
                 to_ruin = minimum((course.ruin - cumulated) / (1.0 + compounding * cumulated), 0.0)
                 lowest = where(spread > wild, to_ruin, -math.inf)
                 value = where(alive > 0.0, maximum(value, lowest), 0.0)

@@ -9,7 +9,7 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from bayesgarch.numerics.arrays import Block, Floats, Real
-from bayesgarch.numerics.lanes import LANES, LanesType, convert, primitive
+from bayesgarch.numerics.lanes import LANES, WIDE_LANES, LanesType, convert, primitive
 
 
 class _BlockType(types.Type):
@@ -31,7 +31,13 @@ def scratch(size: int, like: Floats) -> Block:
     raise NotImplementedError
 
 
+def wide_scratch(size: int, like: Floats) -> Block:
+    """Do as `scratch`, for vectors of `WIDE_LANES`."""
+    raise NotImplementedError
+
+
 @primitive(scratch, 2, lambda _size, like: _BlockType(LanesType(like.dtype)))
+@primitive(wide_scratch, 2, lambda _size, like: _BlockType(LanesType(like.dtype, WIDE_LANES)))
 def _scratch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.alloca(context.get_value_type(signature.return_type.dtype), size=arguments[0])
 
@@ -70,10 +76,10 @@ def _set(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return context.get_dummy_value()
 
 
-def _lanes_at(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _lanes_at(context: Any, builder: Any, signature: Any, arguments: Any, count: int) -> Any:
     array = signature.args[0]
     data = context.make_array(array)(context, builder, arguments[0]).data
-    vector = ir.VectorType(data.type.pointee, LANES)
+    vector = ir.VectorType(data.type.pointee, count)
     return builder.bitcast(builder.gep(data, [arguments[1]]), vector.as_pointer())
 
 
@@ -84,17 +90,38 @@ def load(array: Any, start: int) -> Real:
 
 @primitive(load, 2, lambda array, _start: LanesType(array.dtype) if array.is_c_contig else None)
 def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return builder.load(_lanes_at(context, builder, signature, arguments), align=4)
+    return builder.load(_lanes_at(context, builder, signature, arguments, LANES), align=4)
+
+
+def load_wide(array: Any, start: int, second_start: int) -> Real:
+    """Read `WIDE_LANES` numbers, as two runs of those that `load` would read."""
+    raise NotImplementedError
+
+
+@primitive(
+    load_wide,
+    3,
+    lambda array, *_starts: LanesType(array.dtype, WIDE_LANES) if array.is_c_contig else None,
+)
+def _load_wide(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array, *starts = arguments
+    halves = [_load(context, builder, signature, (array, start)) for start in starts]
+    order = ir.Constant(ir.VectorType(ir.IntType(32), WIDE_LANES), list(range(WIDE_LANES)))
+    return builder.shuffle_vector(*halves, order)
 
 
 def store(array: Any, start: int, value: Real) -> None:
-    """Write a vector where `load` would read it."""
+    """Write a vector where `load` would read it. An array of counts takes its whole part."""
     raise NotImplementedError
 
 
 @primitive(store, 3, lambda array, _start, _value: types.none if array.is_c_contig else None)
 def _store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    builder.store(arguments[2], _lanes_at(context, builder, signature, arguments), align=4)
+    array, _, lanes = signature.args
+    address, value = _lanes_at(context, builder, signature, arguments, lanes.count), arguments[2]
+    if isinstance(array.dtype, types.Integer) and isinstance(lanes.element, types.Float):
+        value = builder.fptoui(value, address.type.pointee)
+    builder.store(value, address, align=2)
     return context.get_dummy_value()
 
 
@@ -104,7 +131,7 @@ def gather(table: Floats, first: int, block: Block) -> None:
 
 
 def scatter(table: Floats, first: int, block: Block) -> None:
-    """Undo `gather`. The padding lanes must equal the last real one."""
+    """Undo `gather`."""
     raise NotImplementedError
 
 
@@ -117,14 +144,15 @@ def _transposition(function: Any) -> None:
         table = context.make_array(signature.args[0])(context, builder, table)
         rows, columns = cgutils.unpack_tuple(builder, table.shape)
         last, starts = builder.sub(rows, rows.type(1)), []
-        for lane in range(LANES):
+        for lane in range(signature.args[2].dtype.count):
             row = builder.add(first, first.type(lane))
             row = builder.select(builder.icmp_signed("<", row, last), row, last)
             starts.append(builder.gep(table.data, [builder.mul(row, columns)]))
         with cgutils.for_range(builder, columns) as loop:
             slot = builder.gep(block, [loop.index])
             vector = builder.load(slot)
-            for lane, start in enumerate(starts):
+            # Backwards, so that the last real lane is written after those that pad it.
+            for lane, start in reversed(list(enumerate(starts))):
                 cell, at = builder.gep(start, [loop.index]), first.type(lane)
                 if function is gather:
                     vector = builder.insert_element(vector, builder.load(cell), at)

@@ -41,6 +41,11 @@ def exp(x: Real) -> Real:
     return np.exp(x)
 
 
+def rough_exp(x: Real) -> Real:
+    """Return e**x for x from -80 to 0. In lanes of single precision it errs by up to 1e-5."""
+    return np.exp(x)
+
+
 def log(x: Real) -> Real:
     """Return ln x. In lanes it is NaN unless x is a positive, finite, normal float."""
     return np.log(x)
@@ -86,6 +91,24 @@ def _exp(x: Any) -> Any:
         twos = shifted - rounder
         remainder = x - twos * _LN2_HIGH - twos * _LN2_LOW
         return polynomial(remainder, taylor) * reinterpret(reinterpret(shifted) << mantissa)
+
+    return in_lanes
+
+
+@overload(rough_exp, jit_options=INLINE_OPTIONS, strict=False)
+def _rough_exp(x: Any) -> Any:
+    if not isinstance(x, LanesType) or x.element == types.float64:
+        return lambda x: exp(x)
+    _, mantissa, bias = _format(x)
+    rounder = 1.5 * 2.0**mantissa + bias
+    # The ends are among the knots, so that the pieces join.
+    knots = np.cos(np.pi * np.arange(5) / 4) / 2
+    terms = tuple(np.polyfit(knots, 2**knots, 4).tolist())
+
+    def in_lanes(x: Real) -> Real:
+        shifted = x * (1 / _LN2) + rounder
+        remainder = x * (1 / _LN2) + (rounder - shifted)
+        return polynomial(remainder, terms) * reinterpret(reinterpret(shifted) << mantissa)
 
     return in_lanes
 

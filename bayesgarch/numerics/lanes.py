@@ -20,27 +20,33 @@ from numba.extending import lower_builtin, models, register_model
 from bayesgarch.numerics.arrays import Real
 
 LANES = 16
+#: Twice the lanes hide more of the latency of a long chain of operations.
+WIDE_LANES = 2 * LANES
 _INT32 = ir.IntType(32)
 
 
-def padded(count: int) -> int:
+def padded(count: int, lanes: int = LANES) -> int:
     """Round a count up to whole vectors."""
-    return -(-count // LANES) * LANES
+    return -(-count // lanes) * lanes
 
 
 class LanesType(types.Type):
     """The numba type of one vector."""
 
-    def __init__(self, element: Any) -> None:
-        self.element = element
-        super().__init__(f"lanes({element})")
+    def __init__(self, element: Any, count: int = LANES) -> None:
+        self.element, self.count = element, count
+        super().__init__(f"lanes({element}, {count})")
+
+    def of(self, element: Any) -> "LanesType":
+        """Return the type of as many lanes of another element."""
+        return LanesType(element, self.count)
 
 
 @register_model(LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes: LanesType) -> None:
         element = manager.lookup(lanes.element).get_value_type()
-        super().__init__(manager, lanes, ir.VectorType(element, LANES))
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.count))
 
 
 def primitive(function: Any, arity: int, result_of: Callable[..., Any]) -> Callable[..., Any]:
@@ -88,7 +94,8 @@ def convert(context: Any, builder: Any, value: Any, source: Any, target: Any) ->
     empty = ir.Constant(context.get_value_type(target), ir.Undefined)
     scalar = context.cast(builder, value, source, target.element)
     first = builder.insert_element(empty, scalar, _INT32(0))
-    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INT32, LANES), None))
+    zeros = ir.Constant(ir.VectorType(_INT32, target.count), None)
+    return builder.shuffle_vector(first, empty, zeros)
 
 
 def _converted(context: Any, builder: Any, sources: Any, values: Any, target: Any) -> list[Any]:
@@ -106,8 +113,13 @@ def _arithmetic(function: Any, on_floats: str | None, on_integers: str | None) -
         return getattr(builder, str(on_integers))(left, right)
 
 
+def _mask_type(*operands: Any) -> Any:
+    lanes = common(*operands)
+    return lanes and lanes.of(types.boolean)
+
+
 def _comparison(function: Any, symbol: str) -> None:
-    @primitive(function, 2, lambda *operands: common(*operands) and LanesType(types.boolean))
+    @primitive(function, 2, _mask_type)
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         lanes = common(*signature.args)
         left, right = _converted(context, builder, signature.args, arguments, lanes)
@@ -178,7 +190,8 @@ def _llvm_function(function: Any, name: str) -> None:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         result = signature.return_type
         (value,) = _converted(context, builder, signature.args, arguments, result)
-        suffix = f"v{LANES}f{result.element.bitwidth}" if isinstance(result, LanesType) else "f64"
+        is_vector = isinstance(result, LanesType)
+        suffix = f"v{result.count}f{result.element.bitwidth}" if is_vector else "f64"
         declared = cgutils.get_or_insert_function(
             builder.module, ir.FunctionType(value.type, [value.type]), f"llvm.{name}.{suffix}"
         )
@@ -219,7 +232,7 @@ _TWINS = {types.float64: types.uint64, types.float32: types.uint32}
 _TWINS |= {integer: real for real, integer in _TWINS.items()}
 
 
-@primitive(reinterpret, 1, lambda x: LanesType(_TWINS[x.element]))
+@primitive(reinterpret, 1, lambda x: x.of(_TWINS[x.element]))
 def _reinterpret(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
 
@@ -237,10 +250,11 @@ def largest(x: Real) -> float:
 def _reduction(function: Any, combine: Callable[[Any, Any, Any], Any]) -> None:
     @primitive(function, 1, lambda x: x.element)
     def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        vector, width = arguments[0], LANES
+        vector = arguments[0]
+        width = count = vector.type.count
         while width > 1:
             width //= 2
-            order = ir.Constant(ir.VectorType(_INT32, LANES), [i ^ width for i in range(LANES)])
+            order = ir.Constant(ir.VectorType(_INT32, count), [i ^ width for i in range(count)])
             vector = combine(builder, vector, builder.shuffle_vector(vector, vector, order))
         return builder.extract_element(vector, _INT32(0))
 
@@ -249,11 +263,12 @@ _reduction(total, lambda builder, a, b: builder.fadd(a, b))
 _reduction(largest, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 
 
-def truncated(x: Real) -> Real:
-    """Convert float lanes to 32-bit integers, rounding towards zero. Compiled only."""
+def any_lane(condition: Any) -> bool:
+    """Tell whether a comparison holds in some lane. Compiled only."""
     raise NotImplementedError
 
 
-@primitive(truncated, 1, lambda _x: LanesType(types.uint32))
-def _truncated(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return builder.fptosi(arguments[0], context.get_value_type(signature.return_type))
+@primitive(any_lane, 1, lambda _condition: types.boolean)
+def _any_lane(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+    bits = ir.IntType(arguments[0].type.count)
+    return builder.icmp_unsigned("!=", builder.bitcast(arguments[0], bits), bits(0))

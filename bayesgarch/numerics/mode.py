@@ -11,7 +11,9 @@ from bayesgarch.numerics.arrays import Floats
 _STEPS = (0.05, 0.01, 0.002)
 _TRIAL_LENGTHS = np.array([2.0, 1.0, 0.3, 0.06])
 # Steps in a row that gain almost nothing before a climb ends.
-_PATIENCE = 4
+_PATIENCE, _MOST_STEPS = 4, 150
+# A climb's pace is its average gain over about the first number of steps. It is given the second.
+_PACE_STEPS, _HOPED_STEPS = 5, 40
 
 
 class Mode(NamedTuple):
@@ -67,19 +69,25 @@ def _derivatives(
 
 
 def climb_together(
-    function: Callable[[Floats], Floats], starts: Floats, spread: Floats, most_steps: int = 150
+    function: Callable[[Floats], Floats],
+    starts: Floats,
+    spread: Floats,
+    *,
+    depth: float = np.inf,
 ) -> list[Mode]:
     """Climb from every row of `starts` at once by BFGS, to within a fraction of the peak's width.
 
     `spread` is a generous guess at each coordinate's standard deviation. The function may carry
-    rounding noise of about 1e-4.
+    rounding noise of about 1e-4. A climb is given up if at its pace it would stay over `depth`
+    below the highest.
     """
     count, size = starts.shape
     x, value, nudge = starts.copy(), function(starts), 0.002 * spread
     inverse = np.tile(np.diag((0.2 * spread) ** 2), (count, 1, 1))
     slope, move = np.zeros((2, count, size))
     reach, stalls = np.ones(count), np.where(np.isfinite(value), 0, _PATIENCE)
-    for step in range(most_steps):
+    pace = np.zeros(count)
+    for step in range(_MOST_STEPS):
         live = np.flatnonzero(stalls < _PATIENCE)
         if not live.size:
             break
@@ -99,7 +107,9 @@ def climb_together(
         x[live] += move[live]
         value[live] += np.maximum(rise, 0)
         reach[live] = np.where(rise > 0, np.minimum(4 * reach[live], 1), reach[live] / 30)
-        stalls[live] = np.where(rise < 0.01, stalls[live] + 1, 0)
+        pace[live] += (np.maximum(rise, 0) - pace[live]) / min(step + 1, _PACE_STEPS)
+        is_hopeless = value[live] + _HOPED_STEPS * pace[live] < value.max() - depth
+        stalls[live] = np.where((rise < 0.01) | is_hopeless, stalls[live] + 1, 0)
     return [Mode(x[i], value[i], inverse[i], stalls[i] >= _PATIENCE) for i in range(count)]
 
 

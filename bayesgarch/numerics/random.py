@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from bayesgarch._checks import check_count
-from bayesgarch.numerics.arrays import Floats, Ints, Real
+from bayesgarch.numerics.arrays import Block, Floats, Ints, Real
 from bayesgarch.numerics.blocks import load, store
 from bayesgarch.numerics.elementary import log, polynomial
 from bayesgarch.numerics.jit import inline, kernel
@@ -72,32 +72,43 @@ def stream(seed: int | None, *task: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(resolve_seed(seed), spawn_key=task))
 
 
+def lane_seeds(rng: np.random.Generator) -> Ints:
+    """Return what a kernel needs to make random numbers of its own."""
+    return rng.bit_generator.random_raw(4 * LANES)
+
+
 def normals(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
     """Return standard normal variates, several times faster than numpy."""
     size = math.prod(shape)
     values = np.empty(-(-size // (2 * LANES)) * 2 * LANES)
-    _fill_normals(rng.bit_generator.random_raw(4 * LANES), values)
+    _fill_normals(lane_seeds(rng), values)
     return values[:size].reshape(shape)
 
 
 @inline
-def _sfc64(a: Real, b: Real, c: Real, count: Real) -> tuple[Real, Real, Real, Real, Real]:
-    """Step Doty-Humphrey's SFC64 generator; return a uniform on [1, 2) and the new state."""
+def next_uniform(state: Block) -> tuple[Real, Block]:
+    """Step Doty-Humphrey's SFC64 in each lane; return a uniform on [0, 1) and the new state."""
+    a, b, c, count = state
     output = a + b + count
-    uniform = reinterpret((output >> 12) | _ONE_BITS)
-    return uniform, b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + output, count + 1
+    uniform = reinterpret((output >> 12) | _ONE_BITS) - 1.0
+    return uniform, (b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + output, count + 1)
+
+
+@inline
+def generator_in_lanes(seeds: Ints) -> Block:
+    """Return the first state for `next_uniform`, from `lane_seeds`."""
+    return load(seeds, 0), load(seeds, LANES), load(seeds, 2 * LANES), load(seeds, 3 * LANES)
 
 
 @kernel
 def _fill_normals(seeds: Ints, out: Floats) -> None:
     """Box-Muller, with the angle built by doubling twice from a quarter turn."""
-    a, b = load(seeds, 0), load(seeds, LANES)
-    c, count = load(seeds, 2 * LANES), load(seeds, 3 * LANES)
+    generator = generator_in_lanes(seeds)
     for start in range(0, out.size, 2 * LANES):
-        first, a, b, c, count = _sfc64(a, b, c, count)
-        second, a, b, c, count = _sfc64(a, b, c, count)
-        radius = sqrt(-2.0 * log(2.0 - first))
-        angle = (second - 1.5) * (math.pi / 2)
+        first, generator = next_uniform(generator)
+        second, generator = next_uniform(generator)
+        radius = sqrt(-2.0 * log(1.0 - first))
+        angle = (second - 0.5) * (math.pi / 2)
         sine = angle * polynomial(angle * angle, _SINE)
         cosine = polynomial(angle * angle, _COSINE)
         sine, cosine = 2.0 * sine * cosine, 1.0 - 2.0 * sine * sine

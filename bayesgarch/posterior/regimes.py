@@ -8,7 +8,7 @@ import pandas as pd
 from bayesgarch.data.history import History
 from bayesgarch.errors import InputError
 from bayesgarch.models.base import Model
-from bayesgarch.models.filters.particles import particle_filter
+from bayesgarch.models.filters.particles import FINE_BINS, USUAL_BINS, particle_filter
 from bayesgarch.models.filters.recursion import last_states
 from bayesgarch.models.parts import REGIME, VARIANCES, RegimeRun, observations
 from bayesgarch.models.regimes.chain import stationary_law
@@ -21,8 +21,6 @@ ROWS_AT_ONCE = 512
 #: New returns also bear on the regimes of the last old days, so those are drawn again.
 REVISED_DAYS = 60
 _SMOOTHING_PATHS, _FILTERING_DRAWS = 4096, 200
-# Particles per regime: few where many draws are averaged, and many for a fit at one point.
-_FEW_BINS, _MANY_BINS = 32, 1024
 
 
 def probabilities(states: States, *, smoothed: bool) -> pd.DataFrame:
@@ -37,7 +35,7 @@ def probabilities(states: States, *, smoothed: bool) -> pd.DataFrame:
     else:
         theta = states.theta[evenly_spaced(len(states.theta), _FILTERING_DRAWS)]
         rng = stream(states.seed, Stream.REGIME_FILTER)
-        bins = _FEW_BINS if len(theta) > 1 else _MANY_BINS
+        bins = USUAL_BINS if len(theta) > 1 else FINE_BINS
         run = model.integrate_regimes(theta, states.data, rng, bins=bins, daily=True)
         table = run.filtered.mean(axis=0)
     return pd.DataFrame(table, index=states.days, columns=labels)
@@ -90,7 +88,7 @@ def filter_after(
     leaving = model.layout.columns["transition"][states[:, REGIME].astype(int)]
     start = np.take_along_axis(theta, leaving, axis=1), states[:, VARIANCES:]
     after = observations(history.part(slice(kept, None)))
-    return particle_filter(model, theta, after, rng, bins=_FEW_BINS, start=start, **wanted)
+    return particle_filter(model, theta, after, rng, bins=USUAL_BINS, start=start, **wanted)
 
 
 def _labels(model: Model) -> pd.Index:

@@ -24,8 +24,8 @@ from bayesgarch.posterior.packing import unpack
 #: Where simulated shocks can come from.
 SHOCKS = ("model", "historical")
 _BAND_DRAWS, _LEAST_POOL = 400, 100
-# Paths for a fit at one point come from this many filters, each with so many particles a regime.
-_FILTERS, _BINS = 32, 128
+# Paths for a fit at one point come from this many filters, each with so many bins a regime.
+_FILTERS, _BINS = 256, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +67,8 @@ class States:
             return theta, None
         each = 1
         if len(rows) == 1:
-            theta, each = np.repeat(theta, _FILTERS, axis=0), math.ceil(most / _FILTERS)
+            filters = min(most, _FILTERS)
+            theta, each = np.repeat(theta, filters, axis=0), math.ceil(most / filters)
         rng = stream(self.seed, Stream.REGIME_PATHS)
         paths = self.model.integrate_regimes(theta, self.data, rng, bins=_BINS, paths=each).paths
         return np.repeat(theta, each, axis=0), paths.reshape(len(theta) * each, days)

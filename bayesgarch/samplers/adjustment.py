@@ -1,21 +1,34 @@
 """Fitting a path-dependent model's two filters to the posterior at hand.
 
 The particle filter must be fine enough that its noise seldom holds a walker back. The collapsed
-filter errs mostly on a few crash days, and smoothly in the parameters, so a regression can learn
-its error. Both choices affect only speed.
+filter takes two nodes where three would change little. It errs mostly on a few crash days, and
+smoothly in the parameters, so a regression can learn its error. These choices affect only speed.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
 from bayesgarch.numerics.arrays import Floats
-from bayesgarch.numerics.lanes import LANES
 from bayesgarch.samplers.moves import ChainStates
 from bayesgarch.samplers.target import Target
 
-_MOST_BINS, _AIMED_NOISE, _TOLERATED_ERROR = 8 * LANES, 0.5, 0.3
-_PROBES = 48
+_LEAST_BINS, _MOST_BINS, _PROBES = 2, 16, 64
+# Standard deviations of a log-likelihood across the posterior: of the particle filter's noise, of
+# an error that is left without a regression, and of one that two nodes may add.
+_AIMED_NOISE, _TOLERATED_ERROR, _TWO_NODE_ERROR = 0.33, 0.3, 0.5
+
+
+def nodes_needed(target: Target, x: Floats) -> int:
+    """Return the nodes that the collapsed filter needs for a population."""
+    if not target.model.path_dependent:
+        return target.nodes
+    theta = target.space.evaluate(x)[0].astype(np.float32)
+    rough, fine = (target.model.fast_log_likelihood(theta, target.data, nodes) for nodes in (2, 3))
+    with np.errstate(invalid="ignore"):
+        lower, upper = np.quantile(rough - fine, [0.16, 0.84])
+    return 2 if (upper - lower) / 2 < _TWO_NODE_ERROR else 3
 
 
 def calibrate_filters(
@@ -27,14 +40,14 @@ def calibrate_filters(
         run = target.model.integrate_regimes(some.theta, target.data, rng, bins=bins)
         return np.clip(run.log_likelihood - some.log_likelihood, -20, 20)
 
-    probes, bins = walkers.rows(rng.choice(len(walkers.x), _PROBES, replace=False)), LANES
+    probes, bins = walkers.rows(rng.choice(len(walkers.x), _PROBES, replace=False)), _LEAST_BINS
     while True:
         first, second = errors(probes, bins), errors(probes, bins)
         noise = np.sqrt(np.mean((first - second) ** 2) / 2)
         if noise <= _AIMED_NOISE or bins == _MOST_BINS:
             break
-        # The noise falls at least as fast as the number of bins grows.
-        bins = min(max(bins + LANES, int(bins * noise / _AIMED_NOISE) // LANES * LANES), _MOST_BINS)
+        # The noise falls a little faster than the square of the number of bins grows.
+        bins = min(max(bins + 1, int(bins * math.sqrt(noise / _AIMED_NOISE))), _MOST_BINS)
     if np.cov(first, second)[0, 1] < _TOLERATED_ERROR**2:
         return bins, None
     return bins, _regression(target, walkers.theta, errors(walkers, bins))

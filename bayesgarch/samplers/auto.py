@@ -18,8 +18,8 @@ _LEAST_EFFICIENCY = 0.25
 _EFFECTIVE_PROPOSALS, _AMPLE_DAYS = 1.2, 1900
 # A point with this many times the usual ratio of posterior to mixture holds a chain about as long.
 _STICKY_RATIO = 30
-# A particle filter costs as much as dozens of moves, so a run before one is never very short.
-_SHORTEST_CORRECTED_RUN, _LONGEST_RUN = 20, 600
+# A particle filter costs as much as a dozen moves, so a run before one is never shorter.
+_SHORTEST_FILTERED_RUN, _SHORTEST_RUN, _LONGEST_RUN = 14, 2, 600
 
 
 def default_chains(
@@ -44,14 +44,14 @@ def default_chains(
     bins = 0
     if target.model.path_dependent:
         bins, target.adjustment = calibrate_filters(target, warm.walkers, rng)
-    return walker_chains(warm, own, bins, costly=bins > 0)
+    return walker_chains(warm, own, bins, _SHORTEST_FILTERED_RUN if bins else _SHORTEST_RUN)
 
 
 def walker_chains(
-    warm: Warm, generators: list[np.random.Generator], bins: int, *, costly: bool
+    warm: Warm, generators: list[np.random.Generator], bins: int, shortest_run: int
 ) -> list[Chain]:
-    """Return a chain of walkers per generator. `costly` says whether their correction is."""
-    run = int(np.clip(warm.memory, _SHORTEST_CORRECTED_RUN if costly else 2, _LONGEST_RUN))
+    """Return a chain of walkers per generator."""
+    run = int(np.clip(warm.memory, shortest_run, _LONGEST_RUN))
     population = warm.walkers.x
     return [
         WalkerChain(

@@ -150,7 +150,8 @@ class WalkerChain:
         """Take one step of `run` moves. With none, only the estimate and the path are renewed."""
         state = self._state
         trial = state.rows(np.arange(self.walkers))
-        self._moves.apply(trial, self._rng, run)
+        if run:
+            self._moves.tour(trial, self._rng, run)
         log_ratio, paths = self._correction(trial)
         accepted = log_ratio + self._rng.standard_exponential(self.walkers) > self._log_ratio
         moved = accepted & (trial.x != state.x).any(axis=1)

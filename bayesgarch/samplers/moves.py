@@ -14,10 +14,10 @@ import numpy as np
 
 from bayesgarch.numerics.arrays import Bools, Floats, Ints
 from bayesgarch.numerics.jit import kernel
+from bayesgarch.numerics.random import normals
 from bayesgarch.samplers.mixture import Components, Mixture
 from bayesgarch.samplers.target import Target
 
-_JUMP_SHARE = 0.25
 _AIMED_ACCEPTANCE = 0.3
 
 
@@ -51,6 +51,16 @@ def states_at(target: Target, mixture: Mixture, x: Floats) -> ChainStates:
     return ChainStates(x, *target.evaluate(x), *mixture.locate(x))
 
 
+class Tour(NamedTuple):
+    """Where some walkers ended, where they were recorded, and each block's acceptance rate."""
+
+    walkers: ChainStates
+    #: Shaped (record, walker, coordinate), with the log posterior at each.
+    visits: Floats
+    log_density: Floats
+    acceptance: Floats
+
+
 class _Conditionals(NamedTuple):
     """For each component and block, the normal law of the block given the other coordinates."""
 
@@ -63,12 +73,13 @@ class _Conditionals(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Moves:
-    """A random choice among jumps and block steps. Any number of them in a row is reversible."""
+    """Jumps and block steps in a random order. Any number of them in a row is reversible."""
 
     target: Target
     mixture: Mixture
     #: The step of each block, from 0 (none) to 1 (an independent draw).
     steps: Floats
+    jump_share: float = 0.25
 
     @functools.cached_property
     def _conditionals(self) -> _Conditionals:
@@ -85,43 +96,90 @@ class Moves:
             members[b, : block.size] = block
         return _Conditionals(pull, root, members)
 
-    def apply(
+    def tour(
         self,
         walkers: ChainStates,
         rng: np.random.Generator,
         count: int,
+        *,
+        records: int = 1,
         inverse_temperature: float = 1.0,
-    ) -> Floats:
-        """Move each walker `count` times, in place. Return the acceptance rate of each block."""
-        components, blocks = self.mixture.components, len(self.steps)
-        rows, size = walkers.x.shape
-        shape = (count, rows)
-        block = np.where(rng.random(shape) < _JUMP_SHARE, -1, rng.integers(blocks, size=shape))
-        step = np.minimum(self.steps[block] * np.exp(rng.normal(0, 0.4, shape)), 1.0)
-        chi_square = rng.chisquare(np.where(block < 0, components.dof, components.dof + size))
-        choice, log_uniform = rng.random(shape), -rng.standard_exponential(shape)
-        accepted = np.empty(shape, bool)
-        for i in range(count):
-            x = walkers.x.copy()
-            random_inputs = _RandomInputs(
-                block[i], step[i], chi_square[i], choice[i], rng.standard_normal(x.shape)
-            )
-            _propose(components, self._conditionals, walkers.x, walkers.shares, random_inputs, x)
-            proposed = states_at(self.target, self.mixture, x)
-            accepted[i] = proposed.log_weight(inverse_temperature) - log_uniform[
-                i
-            ] > walkers.log_weight(inverse_temperature)
-            walkers.overwrite(accepted[i], proposed)
-        tried = np.bincount(block.ravel() + 1, minlength=blocks + 1)
-        return (np.bincount(block[accepted] + 1, minlength=blocks + 1) / np.maximum(tried, 1))[1:]
+    ) -> Tour:
+        """Move the walkers in place, and record them `records` times, `count` moves apart."""
+        rows, moves = len(walkers.x), records * count
+        jumps = int(self.jump_share * moves + rng.random())
+        # A jump does not depend on where its walker is, so all are evaluated at once.
+        offers = walkers
+        if jumps:
+            offers = states_at(self.target, self.mixture, self.mixture.sample(rng, jumps * rows))
+        blocks = rng.integers(len(self.steps), size=(moves - jumps, rows))
+        exponential = rng.standard_exponential((moves, rows))
+        accepted, visits = np.empty((moves, rows), bool), np.empty((records, *walkers.x.shape))
+        log_density = np.empty((records, rows))
+        for done, i in enumerate(rng.permutation(moves).tolist(), 1):
+            if i < jumps:
+                proposed, first = offers, i * rows
+            else:
+                proposed, first = self._stepped(walkers, blocks[i - jumps], rng), 0
+            _decide(walkers, proposed, first, inverse_temperature, exponential[i], accepted[i])
+            if done % count == 0:
+                visits[done // count - 1] = walkers.x
+                log_density[done // count - 1] = walkers.log_prior + walkers.log_likelihood
+        tried = np.bincount(blocks.ravel(), minlength=len(self.steps))
+        taken = np.bincount(blocks[accepted[jumps:]], minlength=len(self.steps))
+        acceptance = np.where(tried, taken / np.maximum(tried, 1), _AIMED_ACCEPTANCE)
+        return Tour(walkers, visits, log_density, acceptance)
 
-    def adapted_steps(self, acceptance: Floats) -> Floats:
-        """Return steps that bring each block's acceptance nearer to its aim."""
-        return np.clip(self.steps * np.exp(2 * (acceptance - _AIMED_ACCEPTANCE)), 0.02, 1.5)
+    def adapted(self, mixture: Mixture, acceptance: Floats) -> "Moves":
+        """Return moves for a new mixture, with each block's acceptance nearer to its aim."""
+        steps = np.clip(self.steps * np.exp(2 * (acceptance - _AIMED_ACCEPTANCE)), 0.02, 1.5)
+        return Moves(self.target, mixture, steps, self.jump_share)
+
+    def _stepped(self, walkers: ChainStates, block: Ints, rng: np.random.Generator) -> ChainStates:
+        """Propose a step of one block for each walker."""
+        components, x = self.mixture.components, walkers.x.copy()
+        rows, size = x.shape
+        random_inputs = _RandomInputs(
+            block=block,
+            step=np.minimum(self.steps[block] * np.exp(rng.normal(0, 0.4, rows)), 1.0),
+            chi_square=rng.chisquare(components.dof + size, rows),
+            choice=rng.random(rows),
+            normal=normals(rng, x.shape),
+        )
+        _propose(components, self._conditionals, walkers.x, walkers.shares, random_inputs, x)
+        return states_at(self.target, self.mixture, x)
+
+
+@kernel
+def _decide(
+    walkers: ChainStates,
+    proposed: ChainStates,
+    first: int,
+    inverse_temperature: float,
+    exponential: Floats,
+    accepted: Bools,
+) -> None:
+    """Offer the walkers the proposals from `first` on, and move those that accept."""
+    for row in range(accepted.size):
+        new = first + row
+        gain = proposed.log_prior[new] - proposed.log_mixture[new] + exponential[row]
+        gain += inverse_temperature * proposed.log_likelihood[new]
+        own = walkers.log_prior[row] + inverse_temperature * walkers.log_likelihood[row]
+        accepted[row] = gain > own - walkers.log_mixture[row]
+        if accepted[row]:
+            walkers.log_prior[row] = proposed.log_prior[new]
+            walkers.log_likelihood[row] = proposed.log_likelihood[new]
+            walkers.log_mixture[row] = proposed.log_mixture[new]
+            for i in range(walkers.x.shape[1]):
+                walkers.x[row, i] = proposed.x[new, i]
+            for i in range(walkers.theta.shape[1]):
+                walkers.theta[row, i] = proposed.theta[new, i]
+            for i in range(walkers.shares.shape[1]):
+                walkers.shares[row, i] = proposed.shares[new, i]
 
 
 class _RandomInputs(NamedTuple):
-    """The random inputs of one proposal per walker. Block -1 is a jump."""
+    """The random inputs of one proposal per walker."""
 
     block: Ints
     step: Floats
@@ -145,18 +203,15 @@ def _propose(
         block, step, distance = random_inputs.block[row], random_inputs.step[row], 0.0
         c, left = 0, random_inputs.choice[row]
         while c < count - 1:
-            left -= components.weight[c] if block < 0 else shares[row, c]
+            left -= shares[row, c]
             if left < 0.0:
                 break
             c += 1
-        if block < 0:
-            block, step = 0, 1.0
-        else:
-            for i in range(size):
-                white = 0.0
-                for j in range(i + 1):
-                    white += components.whitener[c, i, j] * (x[row, j] - components.mean[c, j])
-                distance += white * white
+        for i in range(size):
+            white = 0.0
+            for j in range(i + 1):
+                white += components.whitener[c, i, j] * (x[row, j] - components.mean[c, j])
+            distance += white * white
         # A t density is a normal one with a random scale; this draws the scale given the point.
         stretch = math.sqrt((components.dof + distance) / random_inputs.chi_square[row])
         for i in range(size):

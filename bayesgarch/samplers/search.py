@@ -80,7 +80,9 @@ def _switching_modes(
 
     def climb(starts: Floats) -> list[Mode]:
         parts = np.array_split(starts, _TASKS)
-        found = in_parallel(lambda part: climb_together(height, part, spread), parts, cores)
+        found = in_parallel(
+            lambda part: climb_together(height, part, spread, depth=_DEPTH), parts, cores
+        )
         return [mode for part in found for mode in part]
 
     first = [_dispersed(target, rng, 12 * regimes), rng.choice(known, 4)]

@@ -36,6 +36,8 @@ class Target:
         self.model, self.prior, self.history = model, prior, history
         self.space = ParameterSpace(model, prior, history)
         self.data = observations(history, self.space.scale)
+        #: The nodes of the collapsed filter, for a path-dependent model.
+        self.nodes = 3
         #: Added to an approximate log-likelihood, as a function of `theta`, to bring it nearer.
         self.adjustment: Callable[[Floats], Floats] | None = None
 
@@ -77,7 +79,7 @@ class Target:
         kept = theta.compress(inside, axis=0)
         if inside.any():
             rows = kept.astype(np.float32 if rough else np.float64, copy=False)
-            log_likelihood[inside] = self.model.fast_log_likelihood(rows, self.data)
+            log_likelihood[inside] = self.model.fast_log_likelihood(rows, self.data, self.nodes)
             if self.adjustment is not None:
                 log_likelihood[inside] += self.adjustment(kept)
         return Evaluation(theta, log_prior, log_likelihood)

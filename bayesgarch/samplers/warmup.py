@@ -19,8 +19,9 @@ from bayesgarch.numerics.arrays import Floats, Ints
 from bayesgarch.numerics.mode import Mode
 from bayesgarch.numerics.parallel import in_parallel
 from bayesgarch.numerics.random import Stream, stream
+from bayesgarch.samplers.adjustment import nodes_needed
 from bayesgarch.samplers.mixture import Mixture, merged
-from bayesgarch.samplers.moves import ChainStates, Moves, states_at
+from bayesgarch.samplers.moves import ChainStates, Moves, Tour, states_at
 from bayesgarch.samplers.search import search_modes
 from bayesgarch.samplers.target import Target
 
@@ -28,7 +29,7 @@ from bayesgarch.samplers.target import Target
 _KEPT_SHARE = 0.4
 #: Each block's step, before any adaptation.
 FIRST_STEP = 0.7
-_RECORDS = 3
+_RECORDS = _SETTLING_MOVES = 3
 # The mixture falls far short at a walker whose log weight is this far above the median.
 _SHORTFALL = 2.0
 # Draws that weigh a population. It is dropped below the first share of the mass, and otherwise has
@@ -39,6 +40,10 @@ _MORE_MOVES = 3
 # With one regime, walkers that remember their place for the first number of moves are refined
 # again, with the second between records.
 _LONG_MEMORY, _RIDGE_MOVES = 5.0, 5
+# To stress the tails, early rounds run at this inverse temperature, and a visit counts as the root
+# of its ratio of posterior to mixture, whose log is capped so far above the median.
+_TAIL_TEMPERING, _MOST_STRESS = 0.85, 3.0
+_EM_PASSES = 4
 
 
 class Effort(NamedTuple):
@@ -59,6 +64,12 @@ class Effort(NamedTuple):
     population: int = 192
     #: Further rounds, taken only while the mixture falls far short somewhere.
     spare_rounds: int = 0
+    #: The share of the moves that are fresh draws from the mixture.
+    jump_share: float = 0.25
+    #: The rounds whose visits a mixture is fitted to.
+    remembered: int = 2
+    #: Whether to stress the tails, where a walker can stick, when fitting it.
+    stresses_tails: bool = False
 
 
 class Warm(NamedTuple):
@@ -69,14 +80,6 @@ class Warm(NamedTuple):
     walkers: ChainStates
     #: The moves that a walker needs to forget where it was.
     memory: float
-
-
-class _Tour(NamedTuple):
-    """Where some walkers ended, where they were recorded, and each block's acceptance rate."""
-
-    walkers: ChainStates
-    visits: Floats
-    acceptance: Floats
 
 
 def effort_for(target: Target, groups: int) -> Effort:
@@ -102,6 +105,9 @@ def effort_for(target: Target, groups: int) -> Effort:
         components=4 * regimes,
         records=12,
         tasks=4 // groups,
+        jump_share=0.5,
+        remembered=2 * regimes - 1,
+        stresses_tails=True,
     )
 
 
@@ -120,6 +126,8 @@ def warm_up(
     """
     effort = effort_for(target, groups)
     start = Target(target.model, target.space.made_proper().prior, target.history)
+    # The rougher collapsed filter is enough to find the modes.
+    start.nodes = target.nodes = 2
     islands = in_parallel(
         lambda i: _from_prior(start, effort, stream(seed, Stream.TEMPERING, group, i), tick),
         range(effort.islands),
@@ -146,7 +154,9 @@ def warm_up(
     kept = [(*island, share) for island, share in zip(islands, shares, strict=True) if share]
     x = np.concatenate([rng.choice(x, round(effort.walkers * share)) for _, x, share in kept])
     mixture = merged([each.mixture for each, _, _ in kept], shares[shares > 0])
-    warm = refine(Moves(target, mixture, kept[0][0].steps), x, effort, rng, cores, tick)
+    target.nodes = nodes_needed(target, x)
+    moves = Moves(target, mixture, kept[0][0].steps, effort.jump_share)
+    warm = refine(moves, x, effort, rng, cores, tick)
     has_ridge = sum(each.adds_persistence for each in target.model.layout.parameters) > 1
     if target.model.hidden_states > 1 or (warm.memory < _LONG_MEMORY and not has_ridge):
         return warm
@@ -180,20 +190,20 @@ def refine(
     cores: int | None,
     tick: Callable[[], None],
 ) -> Warm:
-    """Move a population on the untempered posterior, and refit the mixture to it, in turn."""
-    tour = _tour_in_parallel(moves, x, effort, rng, cores)
-    recent = [tour.visits]
-    for done in range(effort.rounds + effort.spare_rounds):
-        log_weights = tour.walkers.log_weight()
-        if done >= effort.rounds and log_weights.max() - np.median(log_weights) < _SHORTFALL:
-            break
-        tick()
-        moves = _improved(
-            moves, tour._replace(visits=np.concatenate(recent[-2:])), effort.components, rng
-        )
-        tour = _tour_in_parallel(moves, tour.walkers.x, effort, rng, cores)
-        recent = [*recent[-2:], tour.visits]
-    return Warm(moves, tour.walkers, effort.moves * _memory(moves.target, np.concatenate(recent)))
+    """Move a population on the posterior, and refit the mixture to it, in turn."""
+    tours: list[Tour] = []
+    for done in range(1 + effort.rounds + effort.spare_rounds):
+        if tours:
+            x, log_weights = tours[-1].walkers.x, tours[-1].walkers.log_weight()
+            if done > effort.rounds and log_weights.max() - np.median(log_weights) < _SHORTFALL:
+                break
+            tick()
+            moves = _improved(moves, tours[-effort.remembered :], effort, rng)
+        is_tempered = effort.stresses_tails and done < effort.rounds - 1
+        inverse_temperature = _TAIL_TEMPERING if is_tempered else 1.0
+        tours.append(_tour_in_parallel(moves, x, effort, inverse_temperature, rng, cores))
+    visits = np.concatenate([each.visits for each in tours[-2 if effort.stresses_tails else -3 :]])
+    return Warm(moves, tours[-1].walkers, effort.moves * _memory(moves.target, visits))
 
 
 def _tour(
@@ -203,38 +213,54 @@ def _tour(
     *,
     records: int,
     count: int,
-    inverse_temperature: float = 1,
-) -> _Tour:
+    inverse_temperature: float = 1.0,
+) -> Tour:
     """Move walkers from `x`, recording them after every `count` moves."""
     walkers = states_at(moves.target, moves.mixture, x.copy())
-    visits, acceptance = np.empty((records, *x.shape)), []
-    for record in range(records):
-        acceptance.append(moves.apply(walkers, rng, count, inverse_temperature))
-        visits[record] = walkers.x
-    return _Tour(walkers, visits, np.mean(acceptance, axis=0))
+    return moves.tour(walkers, rng, count, records=records, inverse_temperature=inverse_temperature)
 
 
 def _tour_in_parallel(
-    moves: Moves, x: Floats, effort: Effort, rng: np.random.Generator, cores: int | None
-) -> _Tour:
-    tour = functools.partial(_tour, moves, records=effort.records, count=effort.moves)
+    moves: Moves,
+    x: Floats,
+    effort: Effort,
+    inverse_temperature: float,
+    rng: np.random.Generator,
+    cores: int | None,
+) -> Tour:
+    tour = functools.partial(
+        _tour,
+        moves,
+        records=effort.records,
+        count=effort.moves,
+        inverse_temperature=inverse_temperature,
+    )
     tasks = zip(np.array_split(x, effort.tasks), rng.spawn(effort.tasks), strict=True)
     tours = in_parallel(lambda task: tour(*task), tasks, cores)
-    return _Tour(
+    return Tour(
         ChainStates(*map(np.concatenate, zip(*(each.walkers for each in tours), strict=True))),
         np.concatenate([each.visits for each in tours], axis=1),
+        np.concatenate([each.log_density for each in tours], axis=1),
         np.mean([each.acceptance for each in tours], axis=0),
     )
 
 
-def _improved(moves: Moves, tour: _Tour, components: int, rng: np.random.Generator) -> Moves:
-    """Refit the mixture to a tour, adding components where it falls furthest short."""
-    mixture = moves.mixture
-    room = min(components - len(mixture.weights), math.ceil(components / 3))
-    for row in np.argsort(-tour.walkers.log_weight())[: max(room, 0)]:
-        mixture = mixture.seeded(tour.walkers.x[row], rng)
-    mixture = mixture.refitted(np.concatenate(tour.visits), rng, 4 if components > 1 else 1)
-    return Moves(moves.target, mixture, moves.adapted_steps(tour.acceptance))
+def _improved(moves: Moves, tours: list[Tour], effort: Effort, rng: np.random.Generator) -> Moves:
+    """Refit the mixture to some tours, adding components where it falls furthest short."""
+    mixture, walkers = moves.mixture, tours[-1].walkers
+    room = min(effort.components - len(mixture.weights), math.ceil(effort.components / 3))
+    for row in np.argsort(-walkers.log_weight())[: max(room, 0)]:
+        mixture = mixture.seeded(walkers.x[row], rng)
+    x = np.concatenate([record for each in tours for record in each.visits])
+    log_density = np.concatenate([each.log_density.ravel() for each in tours])
+    for _ in range(_EM_PASSES if effort.components > 1 else 1):
+        chosen = x
+        if effort.stresses_tails:
+            excess = log_density - mixture.locate(x)[0]
+            excess = np.minimum(excess - np.median(excess), _MOST_STRESS)
+            chosen = x[resample(excess / 2, len(x), rng)]
+        mixture = mixture.refitted(chosen, rng, 1)
+    return moves.adapted(mixture, tours[-1].acceptance)
 
 
 def _from_prior(
@@ -273,7 +299,10 @@ def temper(
             count=count,
             inverse_temperature=inverse_temperature,
         )
-        x, steps = np.concatenate(tour.visits.swapaxes(0, 1)), moves.adapted_steps(tour.acceptance)
+        x, steps = (
+            np.concatenate(tour.visits.swapaxes(0, 1)),
+            moves.adapted(mixture, tour.acceptance).steps,
+        )
     return Moves(target, mixture.refitted(x, rng, 1), steps), x
 
 
@@ -283,10 +312,10 @@ def _settle(
     """Spread a population out from a peak, and learn the peak's shape."""
     mixture = Mixture(np.ones(1), mode.x[None], mode.covariance[None], target.space.symmetries)
     moves = Moves(target, mixture, np.full(len(target.blocks), FIRST_STEP))
-    x = np.tile(mode.x, (96, 1))
+    x, plain = np.tile(mode.x, (96, 1)), effort._replace(components=1, stresses_tails=False)
     for _ in range(3):
-        tour = _tour(moves, x, rng, records=6, count=effort.moves)
-        moves, x = _improved(moves, tour, 1, rng), tour.walkers.x
+        tour = _tour(moves, x, rng, records=6, count=min(effort.moves, _SETTLING_MOVES))
+        moves, x = _improved(moves, [tour], plain, rng), tour.walkers.x
     return moves, x
 
 

@@ -54,7 +54,7 @@ def test_labellings_and_truncation_are_counted_as_plain_monte_carlo_counts_them(
     model, r = bg.MarkovSwitching(bg.GJR(), 2, order_by=order_by), benchmark_returns()[:40]
     fit = quietly(bg.fit, model, r, prior=prior, seed=1)
     target, rng = Target(model, fit.prior, fit.history), np.random.default_rng(1)
-    values = model.integrate_regimes(target.space.sample(rng, 80_000), target.data, rng, bins=16)
+    values = model.integrate_regimes(target.space.sample(rng, 80_000), target.data, rng, bins=4)
     likelihoods = np.exp(values.log_likelihood + target.log_scaling)
     error = likelihoods.std() / likelihoods.mean() / math.sqrt(likelihoods.size)
     bridge = bg.marginal_likelihood(fit)

@@ -105,7 +105,7 @@ def test_coarse_particle_filter_is_unbiased():
     r = crisis(13)
     exact = special.logsumexp(path_dependent(TWO_REGIMES, r)[1])
     theta = np.tile(TWO.layout.checked_row(TWO_REGIMES), (20_000, 1))
-    run = TWO.integrate_regimes(theta, observations(as_history(r)), stream(1), bins=16)
+    run = TWO.integrate_regimes(theta, observations(as_history(r)), stream(1), bins=1)
     ratio = np.exp(run.log_likelihood - exact)
     assert ratio.std() > 1e-5
     assert abs(ratio.mean() - 1) < 4 * ratio.std() / math.sqrt(ratio.size)

@@ -107,7 +107,7 @@ def largest_z(sampler, regimes, sweeps):
             sticky = states_at(target, mixture, mixture.means).log_weight()[0]
             draws = IndependenceChain(target, mixture, start[0], rng, 8, sticky).advance(1)
         else:
-            chain = WalkerChain(moves, start, rng, run=4, bins=16)
+            chain = WalkerChain(moves, start, rng, run=4, bins=2)
             # Renewing the estimate first draws it, and the path, given the parameters.
             chain.step(0)
             draws = chain.advance(1)
@@ -154,7 +154,7 @@ def test_dropping_the_first_regimes_law_is_caught(monkeypatch):
 def test_the_particle_filter_decides_even_when_the_approximation_is_wrong(monkeypatch):
     fast = bg.MarkovSwitching.fast_log_likelihood
 
-    def distorted(self, theta, data):
+    def distorted(self, theta, data, nodes):
         return 0.7 * fast(self, theta, data) + theta[:, [0, 6]].sum(axis=1)
 
     monkeypatch.setattr(bg.MarkovSwitching, "fast_log_likelihood", distorted)

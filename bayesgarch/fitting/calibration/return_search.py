@@ -36,7 +36,7 @@ from bayesgarch.simulation.simulator import PathSimulator
 
 VARIANCE, PREMIUM = "variance", "variance_premium"
 # Hidden states are inferred from this many of the latest days, in this many scenarios.
-_RECENT_DAYS, _SCENARIOS, _BINS = 250, 2048, 128
+_RECENT_DAYS, _SCENARIOS, _BINS = 250, 2048, 12
 _MOST_SHOCKS = 2**27
 # A change that matters is at least this, for standardised returns.
 _LEAST_SIZE = 0.03

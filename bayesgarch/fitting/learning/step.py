@@ -25,7 +25,7 @@ from bayesgarch.posterior.measure import RiskNeutral
 from bayesgarch.posterior.packing import pack
 from bayesgarch.posterior.records import Trace
 from bayesgarch.priors.prior import without
-from bayesgarch.samplers.adjustment import calibrate_filters
+from bayesgarch.samplers.adjustment import calibrate_filters, nodes_needed
 from bayesgarch.samplers.chains import Draws, WalkerChain
 from bayesgarch.samplers.driver import SamplerOptions, as_reported
 from bayesgarch.samplers.mixture import Mixture
@@ -170,6 +170,7 @@ class _Mover:
                 target.returns,
                 np.resize(some, (_FILTER_PROBES, x.shape[1]))[:, : target.space.dimension],
             )
+            returns.nodes = nodes_needed(returns, own.copy())
             probes = states_at(returns, Mixture.around(own, returns.symmetries), own.copy())
             self._bins, returns.adjustment = calibrate_filters(returns, probes, rng)
 

@@ -1,8 +1,9 @@
 """A fast, smooth approximation to the likelihood of a path-dependent switching model.
 
-Each day, each regime's incoming volatilities are replaced by the three weighted points that keep
-their first five moments. Two points are not enough where a rare regime leaves a long tail that a
-crash then revives. Samplers use it to propose; it never decides what is kept.
+Each day, each regime's incoming volatilities are replaced by a Gauss rule: two weighted nodes that
+keep their first three moments, or three that keep five. Two cost a third as much, but are not
+enough where a rare regime leaves a long tail that a crash then revives. Samplers use it to propose;
+it never decides what is kept.
 """
 
 import math
@@ -13,37 +14,82 @@ import numpy as np
 from bayesgarch.models.parts import Observations
 from bayesgarch.models.regimes.chain import solve_stationary
 from bayesgarch.numerics.arrays import Block, Floats, Real
-from bayesgarch.numerics.blocks import gather, scratch, store
-from bayesgarch.numerics.elementary import exp, log, polynomial
+from bayesgarch.numerics.blocks import gather, store, wide_scratch
+from bayesgarch.numerics.elementary import log, polynomial, rough_exp
 from bayesgarch.numerics.jit import inline, kernel
-from bayesgarch.numerics.lanes import LANES, filled, maximum, minimum, padded, sqrt
+from bayesgarch.numerics.lanes import (
+    WIDE_LANES,
+    absolute,
+    filled,
+    maximum,
+    minimum,
+    padded,
+    sqrt,
+    where,
+)
+from bayesgarch.numerics.static import Span
 
 # Days added up at the working precision before the sum moves to double precision.
 _RUN = 64
 # Keeps a regime that the data rule out from underflowing to 0/0.
 _LEAST_WEIGHT = 1e-18
-_NODES = 3
+_RULES = {nodes: Span(nodes) for nodes in (2, 3)}
 # cos(arccos(c) / 3) as a polynomial in sqrt(1 + c), in which it is smooth.
 _GRID = math.sqrt(0.5) * (1 + np.cos(np.pi * (np.arange(40) + 0.5) / 40))
 _TRISECTION = tuple(np.polyfit(_GRID, np.cos(np.arccos(_GRID**2 - 1) / 3), 7).tolist())
 
 
-def collapsed_log_likelihood(model: Any, theta: Floats, data: Observations) -> Floats:
+def collapsed_log_likelihood(model: Any, theta: Floats, data: Observations, nodes: int) -> Floats:
     """Approximate each row's log-likelihood, at the precision of `theta`."""
-    out = np.zeros(padded(len(theta)))
-    _collapsed(model, np.ascontiguousarray(theta), data, out, np.empty((0, 0), theta.dtype))
+    out = np.zeros(padded(len(theta), WIDE_LANES))
+    no_days = np.empty((0, 0), theta.dtype)
+    _collapsed(model, _RULES[nodes], np.ascontiguousarray(theta), data, out, no_days)
     return np.where(out < math.inf, out, -math.inf)[: len(theta)]
 
 
 def collapsed_days(model: Any, theta: Floats, data: Observations) -> Floats:
     """Return the terms of `collapsed_log_likelihood`, shaped (row, day)."""
-    daily = np.empty((data.returns.size, padded(len(theta))), theta.dtype)
-    _collapsed(model, np.ascontiguousarray(theta), data, np.zeros(daily.shape[1]), daily)
+    daily = np.empty((data.returns.size, padded(len(theta), WIDE_LANES)), theta.dtype)
+    _collapsed(model, _RULES[3], np.ascontiguousarray(theta), data, np.zeros(daily.shape[1]), daily)
     return daily[model.lags :, : len(theta)].T
 
 
 @inline
-def _gauss_rule(
+def _centre(values: Block, flows: Block, count: int) -> tuple[Real, Real, Real]:
+    """Take their mean off the values. Return the total flow, its inverse, and that mean."""
+    mass, moment = flows[0], flows[0] * values[0]
+    for n in range(1, count):
+        mass += flows[n]
+        moment += flows[n] * values[n]
+    inverse = 1.0 / mass
+    mean = moment * inverse
+    for n in range(count):
+        values[n] -= mean
+    return mass, inverse, mean
+
+
+@inline
+def _two_nodes(
+    values: Block, flows: Block, count: int, nodes: Block, weights: Block, at: int
+) -> None:
+    """Write two nodes and weights from `at` on. `values` is overwritten."""
+    mass, inverse, mean = _centre(values, flows, count)
+    second, third = 1e-8 * mass * mean * mean, filled(mean, 0.0)
+    for n in range(count):
+        square = flows[n] * values[n] * values[n]
+        second, third = second + square, third + square * values[n]
+    lean = 0.5 * third / second
+    reach = sqrt(lean * lean + second * inverse)
+    # From the product of the two distances, as their difference would cancel for a long tail.
+    far = reach + absolute(lean)
+    near, share = second * inverse / far, 0.5 * mass / reach
+    above, below = where(lean > 0.0, far, near), where(lean > 0.0, near, far)
+    nodes[at], nodes[at + 1] = mean + above, maximum(mean - below, 0.01 * mean)
+    weights[at], weights[at + 1] = share * below, share * above
+
+
+@inline
+def _three_nodes(
     values: Block, flows: Block, count: int, nodes: Block, weights: Block, at: int
 ) -> None:
     """Write three nodes and weights from `at` on. `values` is overwritten.
@@ -51,14 +97,9 @@ def _gauss_rule(
     The nodes are the roots of the third orthogonal polynomial of the standardised values, whose
     recurrence is p2 = (z - skew) z - 1 and p3 = (z - centre) p2 - norm z.
     """
-    mass = moment = spread = skew = norm = centre = filled(values[0], 0.0)
+    mass, inverse, mean = _centre(values, flows, count)
+    spread = skew = norm = centre = filled(mean, 0.0)
     for n in range(count):
-        mass += flows[n]
-        moment += flows[n] * values[n]
-    inverse = 1.0 / mass
-    mean = moment * inverse
-    for n in range(count):
-        values[n] -= mean
         flows[n] *= inverse
         spread += flows[n] * values[n] * values[n]
     sd = sqrt(spread + 1e-8 * mean * mean)
@@ -86,39 +127,53 @@ def _gauss_rule(
     product = -centre * over_top
     half = 0.5 * (linear - product) * over_top
     reach = sqrt(maximum(half * half - product, 0.0))
-    for i in range(_NODES):
+    for i in range(3):
         z = top if i == 0 else half + reach if i == 1 else half - reach
         p2 = (z - skew) * z - 1.0
         nodes[at + i] = maximum(mean + sd * z, 0.01 * mean)
         weights[at + i] = 1.0 / (1.0 + z * z + p2 * p2 * inverse)
     share = mass / (weights[at] + weights[at + 1] + weights[at + 2])
-    for i in range(_NODES):
+    for i in range(3):
         weights[at + i] *= share
 
 
 @kernel
-def _collapsed(model: Any, theta: Floats, data: Observations, out: Floats, daily: Floats) -> None:
+def _collapsed(
+    model: Any, rule: Span, theta: Floats, data: Observations, out: Floats, daily: Floats
+) -> None:
     returns, return_constants = data.returns, data.return_constants
-    equation, count = model.equation, model.regimes
-    size, matrix, lags = _NODES * count, count * model.equation.width, model.lags
-    block = scratch(matrix + count * count, theta)
-    work, law, partial = scratch(count * count, theta), scratch(count, theta), scratch(1, theta)
-    sd, variance, weight = scratch(size, theta), scratch(size, theta), scratch(size, theta)
-    shock, exponent, posterior = scratch(size, theta), scratch(size, theta), scratch(size, theta)
-    incoming, flow = scratch(size, theta), scratch(size, theta)
-    constants = scratch(model.constants_size, theta)
-    for first in range(0, theta.shape[0], LANES):
+    equation, count, nodes = model.equation, model.regimes, rule.size
+    size, matrix, lags = nodes * count, count * model.equation.width, model.lags
+    block = wide_scratch(matrix + count * count, theta)
+    work, law, partial = (
+        wide_scratch(count * count, theta),
+        wide_scratch(count, theta),
+        wide_scratch(1, theta),
+    )
+    sd, variance, weight = (
+        wide_scratch(size, theta),
+        wide_scratch(size, theta),
+        wide_scratch(size, theta),
+    )
+    shock, exponent, posterior = (
+        wide_scratch(size, theta),
+        wide_scratch(size, theta),
+        wide_scratch(size, theta),
+    )
+    incoming, flow = wide_scratch(size, theta), wide_scratch(size, theta)
+    constants = wide_scratch(model.constants_size, theta)
+    for first in range(0, theta.shape[0], WIDE_LANES):
         gather(theta, first, block)
         model.prepare(block, constants)
         solve_stationary(block, matrix, count, work, law)
         for n in range(size):
             sd[n] = math.sqrt(data.first_variance)
-            weight[n] = law[n // _NODES] / _NODES
+            weight[n] = law[n // nodes] / nodes
         partial[0] = 0.0
         for t in range(lags, returns.size):
             top, lag = filled(block[0], -math.inf), returns[t - 1 if t else 0]
             for k in range(count):
-                for n in range(k * _NODES, (k + 1) * _NODES):
+                for n in range(k * nodes, (k + 1) * nodes):
                     variance[n], inverse_sd = sd[n] * sd[n], 1.0 / sd[n]
                     mean = equation.mean_in(block, k, lag, variance[n], return_constants)
                     shock[n] = returns[t] - mean
@@ -127,7 +182,7 @@ def _collapsed(model: Any, theta: Floats, data: Observations, out: Floats, daily
                     top = maximum(exponent[n], top)
             density: Real = filled(top, 0.0)
             for n in range(size):
-                posterior[n] *= exp(maximum(exponent[n] - top, -40.0))
+                posterior[n] *= rough_exp(maximum(exponent[n] - top, -40.0))
                 density += posterior[n]
             term = top + log(density)
             partial[0] += term
@@ -137,11 +192,14 @@ def _collapsed(model: Any, theta: Floats, data: Observations, out: Floats, daily
             for j in range(count):
                 for k in range(count):
                     moving = inverse * block[matrix + k * count + j]
-                    for n in range(k * _NODES, (k + 1) * _NODES):
+                    for n in range(k * nodes, (k + 1) * nodes):
                         incoming[n] = sqrt(equation.variance_in(block, j, variance[n], shock[n]))
                         flow[n] = posterior[n] * moving + _LEAST_WEIGHT
-                _gauss_rule(incoming, flow, size, sd, weight, j * _NODES)
+                if nodes == 2:
+                    _two_nodes(incoming, flow, size, sd, weight, j * nodes)
+                else:
+                    _three_nodes(incoming, flow, size, sd, weight, j * nodes)
             if t % _RUN == 0 or t == returns.size - 1:
-                for lane in range(LANES):
+                for lane in range(WIDE_LANES):
                     out[first + lane] += partial[0, lane]
                 partial[0] = 0.0

@@ -1,10 +1,11 @@
 """An unbiased particle filter for a path-dependent switching model.
 
 Every particle branches into every regime, as in Fearnhead and Clifford (2003). To stop the growth,
-each regime's branches are sorted into bins by variance. One branch per bin survives, chosen in
-proportion to its weight, and takes the whole bin's weight. That leaves the likelihood unbiased, and
-as the branches in a bin have nearly the same future, it adds little noise. While all branches fit,
-none is dropped, so short series are enumerated exactly.
+each regime's branches are sorted into bins by variance, and two per bin survive: one drawn by its
+weight w, and one from the other side of the bin's mean, drawn by w times its distance from that
+mean. They share the bin's weight so that its mean stays where it was. Each branch then keeps its
+weight in expectation, which leaves the likelihood unbiased, and the noise is of second order in the
+bins' width.
 """
 
 import math
@@ -13,67 +14,29 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesgarch.models.parts import Observations, RegimeRun, ReturnConstants
-from bayesgarch.numerics.arrays import Floats, Ints, Real
-from bayesgarch.numerics.blocks import load, store
-from bayesgarch.numerics.elementary import exp
+from bayesgarch.numerics.arrays import Block, Floats, Ints, Real
+from bayesgarch.numerics.blocks import gather, scratch, store
+from bayesgarch.numerics.elementary import exp, log
 from bayesgarch.numerics.jit import inline, kernel
-from bayesgarch.numerics.lanes import (
-    LANES,
-    absolute,
-    filled,
-    largest,
-    maximum,
-    minimum,
-    reinterpret,
-    sqrt,
-    total,
-    truncated,
-    where,
-)
+from bayesgarch.numerics.lanes import LANES, absolute, filled, maximum, minimum, padded, sqrt, where
+from bayesgarch.numerics.random import generator_in_lanes, lane_seeds, next_uniform
 
+#: Enough where the results of many rows are averaged, and enough for a printed figure.
+USUAL_BINS, FINE_BINS = 5, 24
 # Neighbouring bins choose with uniforms this far apart, so that their errors tend to cancel.
 _GOLDEN = (math.sqrt(5) - 1) / 2
-_BITS_OF_2_TO_52 = (1023 + 52) << 52
+# Bins widen away from the mean: one at z lies z (1 + this |z|) from it in log variance.
+_WIDENING = 1.0
+_MOST_VARIANCE, _LEAST_MASS = 1e100, 1e-300
 
 
 class _Cloud(NamedTuple):
-    """Working memory. Particle n is in regime n // bins."""
+    """Particles, or their branches into one regime. Those of a regime lie side by side."""
 
-    variance: Floats
-    shock: Floats
-    weight: Floats
-    exponent: Floats
-    constants: Floats
-    #: For each regime entered, a row with one entry per parent.
-    branch_variance: Floats
-    branch_weight: Floats
-    branch_slot: Ints
-    running_weight: Floats
-    #: For each slot: its fixed offset of the day's uniform, and the weight at which it chooses.
-    offset: Floats
-    threshold: Floats
-    #: Each day's parents, or one row that is overwritten. The last column takes unwanted writes.
-    parents: Ints
-
-
-def _cloud(model: Any, bins: int, days: int) -> _Cloud:
-    regimes, size = model.regimes, model.regimes * bins
-    variance, shock, weight, exponent, threshold = np.empty((5, size))
-    branch_variance, branch_weight, running_weight = np.empty((3, regimes, size))
-    return _Cloud(
-        variance=variance,
-        shock=shock,
-        weight=weight,
-        exponent=exponent,
-        constants=np.empty(model.constants_size),
-        branch_variance=branch_variance,
-        branch_weight=branch_weight,
-        branch_slot=np.empty((regimes, size), np.uint32),
-        running_weight=running_weight,
-        offset=np.arange(size) * _GOLDEN % 1,
-        threshold=threshold,
-        parents=np.zeros((days, size + 1), np.uint32),
-    )
+    variance: Block
+    weight: Block
+    #: The particle of the day before that each came from.
+    parent: Block
 
 
 def particle_filter(
@@ -87,192 +50,216 @@ def particle_filter(
     daily: bool = False,
     start: tuple[Floats, Floats] | None = None,
 ) -> RegimeRun:
-    """Filter each row of `theta` with `bins` particles per regime, a multiple of `LANES`.
+    """Filter each row of `theta` with `bins` bins per regime. The cost grows as their square.
 
     `start` gives the first day's probability and variance of each regime, shaped (row, regime).
     """
-    rows, count = len(theta), model.regimes
+    rows, size, count = len(theta), padded(len(theta)), model.regimes
     days = data.returns.size - model.lags
     if start is None:
         law = model.first_law(theta)
         start = law, np.full(law.shape, data.first_variance)
-    cloud = _cloud(model, bins, max(days, 1) if paths else 1)
     run = RegimeRun(
-        np.empty(rows),
-        np.zeros((rows, paths, days), np.uint8),
-        np.zeros((rows, days * daily, count)),
-        np.empty((rows, days * daily)),
+        np.empty(size),
+        np.zeros((size, paths, days), np.uint8),
+        np.zeros((size, days * daily, count)),
+        np.empty((size, days * daily)),
     )
-    first = np.ascontiguousarray(np.stack(start, axis=1))
-    _filter_rows(
-        model,
-        np.ascontiguousarray(theta),
-        data,
-        first,
-        rng.random((rows, days + paths)),
-        cloud,
-        run,
-    )
-    return run
+    parents = np.zeros((days if paths else 0, 2 * bins * count, LANES), np.uint16)
+    randomness = lane_seeds(rng), rng.random((size, paths))
+    first = np.ascontiguousarray(np.hstack(start), float)
+    _filter(model, np.ascontiguousarray(theta, float), data, first, bins, *randomness, parents, run)
+    return RegimeRun(*(each[:rows] for each in run))
 
 
 @inline
 def _weigh(
-    model: Any, theta: Floats, value: float, lag: float, return_constants: ReturnConstants, c: Any
-) -> float:
+    model: Any,
+    theta: Block,
+    constants: Block,
+    value: float,
+    lag: float,
+    return_constants: ReturnConstants,
+    each: int,
+    cloud: _Cloud,
+    shock: Block,
+    exponent: Block,
+) -> Real:
     """Weigh the particles by the day's return, and return its log predictive density."""
-    size, equation = c.weight.size, model.equation
-    bins, tops = size // model.regimes, filled(load(c.weight, 0), -math.inf)
+    equation, top = model.equation, filled(theta[0], -math.inf)
     for k in range(model.regimes):
-        for n in range(k * bins, (k + 1) * bins, LANES):
-            weight = load(c.weight, n)
-            variance = where(weight > 0.0, load(c.variance, n), 1.0)
-            shock = filled(variance, value) - equation.mean_in(
-                theta, k, lag, variance, return_constants
+        for n in range(k * each, (k + 1) * each):
+            variance, weight = cloud.variance[n], cloud.weight[n]
+            mean = equation.mean_in(theta, k, lag, variance, return_constants)
+            shock[n], inverse_sd = value - mean, 1.0 / sqrt(variance)
+            shape = equation.log_density_in(constants, k, shock[n] * inverse_sd)
+            exponent[n], cloud.weight[n] = (
+                where(weight > 0.0, shape, -math.inf),
+                weight * inverse_sd,
             )
-            inverse_sd = 1.0 / sqrt(variance)
-            exponent = equation.log_density_in(c.constants, k, shock * inverse_sd)
-            exponent = where(weight > 0.0, exponent, -math.inf)
-            tops = maximum(exponent, tops)
-            store(c.variance, n, variance)
-            store(c.shock, n, shock)
-            store(c.weight, n, weight * inverse_sd)
-            store(c.exponent, n, exponent)
-    top, density = largest(tops), filled(tops, 0.0)
-    for n in range(0, size, LANES):
-        weight = load(c.weight, n) * exp(load(c.exponent, n) - top)
-        store(c.weight, n, weight)
-        density += weight
-    mass = total(density)
-    for n in range(0, size, LANES):
-        store(c.weight, n, load(c.weight, n) * (1.0 / mass))
-    return top + math.log(mass)
+            top = maximum(exponent[n], top)
+    density = filled(top, 0.0)
+    for n in range(model.regimes * each):
+        cloud.weight[n] *= exp(exponent[n] - top)
+        density += cloud.weight[n]
+    inverse = 1.0 / density
+    for n in range(model.regimes * each):
+        cloud.weight[n] *= inverse
+    return top + log(density)
 
 
 @inline
-def _signed_log(x: Real) -> Real:
-    """Return roughly sign(x) log2(1 + |x|), read straight from the bits of a float."""
-    bits = reinterpret(1.0 + absolute(x)) >> 20
-    size = (reinterpret(bits | _BITS_OF_2_TO_52) - 2.0**52) * 2.0**-32 - 1023.0
-    return where(x < 0.0, -size, size)
-
-
-@inline
-def _branch(model: Any, theta: Floats, regime: int, c: Any) -> None:
-    """Send every particle into `regime`, and give each branch a slot by its variance."""
-    size, count, equation = c.weight.size, model.regimes, model.equation
-    bins, row = size // count, regime * size
-    mass = first = second = highest = filled(load(c.weight, 0), 0.0)
-    lowest = mass + math.inf
+def _branch(
+    model: Any, theta: Block, regime: int, each: int, cloud: _Cloud, shock: Block, out: _Cloud
+) -> tuple[Real, Real, Real]:
+    """Send every particle into `regime`. Return the lowest, mean and highest variance there."""
+    count, equation = model.regimes, model.equation
+    mass = moment = highest = filled(theta[0], 0.0)
+    lowest = mass + _MOST_VARIANCE
     for k in range(count):
         moving = theta[count * (equation.width + k) + regime]
-        for n in range(k * bins, (k + 1) * bins, LANES):
-            variance = equation.variance_in(theta, regime, load(c.variance, n), load(c.shock, n))
-            weight = load(c.weight, n) * moving
-            store(c.branch_variance, row + n, variance)
-            store(c.branch_weight, row + n, weight)
-            mass += weight
-            first += weight * variance
-            second += weight * variance * variance
-            highest = maximum(where(weight > 0.0, variance, 0.0), highest)
-            lowest = minimum(where(weight > 0.0, variance, math.inf), lowest)
-    inverse = 1.0 / total(mass)
-    mean = total(first) * inverse
-    spread = maximum(total(second) * inverse - mean * mean, 1e-14 * mean * mean)
-    scale = 2.0 / math.sqrt(spread)
-    start = -largest(-_signed_log((lowest - mean) * scale))
-    density = bins / (largest(_signed_log((highest - mean) * scale)) - start + 1e-9)
-    for n in range(row, row + size, LANES):
-        # Bins are narrow near the mean and widen slowly, to keep the tails that a shock revives.
-        position = (_signed_log((load(c.branch_variance, n) - mean) * scale) - start) * density
-        position = minimum(maximum(position, 0.0), bins - 1.0)
-        store(c.branch_slot, n, truncated(position + regime * bins))
+        for n in range(k * each, (k + 1) * each):
+            variance = equation.variance_in(theta, regime, cloud.variance[n], shock[n])
+            variance, weight = minimum(variance, _MOST_VARIANCE), cloud.weight[n] * moving
+            out.variance[n], out.weight[n] = variance, weight
+            mass, moment = mass + weight, moment + weight * variance
+            highest = where(weight > 0.0, maximum(variance, highest), highest)
+            lowest = where(weight > 0.0, minimum(variance, lowest), lowest)
+    return lowest, moment / maximum(mass, _LEAST_MASS), highest
 
 
 @inline
-def _thin(count: int, uniform: float, parents: Ints, c: Any) -> None:
-    """Keep one branch per slot, as the next particles."""
-    size, bins = c.weight.size, c.weight.size // count
-    for n in range(0, size, LANES):
-        store(c.weight, n, filled(load(c.weight, n), 0.0))
-    for n in range(np.uint64(size)):
-        for k in range(count):
-            slot = c.branch_slot[k, n]
-            c.running_weight[k, n] = c.weight[slot] = c.weight[slot] + c.branch_weight[k, n]
-    for n in range(0, size, LANES):
-        shifted = load(c.offset, n) + uniform
-        store(
-            c.threshold,
-            n,
-            (where(shifted < 1.0, 1.0, filled(shifted, 2.0)) - shifted) * load(c.weight, n),
-        )
-    for k in range(count):
-        for n in range(np.uint64(size)):
-            c.branch_weight[k, n] = c.threshold[c.branch_slot[k, n]]
-    for n in range(0, count * size, LANES):
-        # A branch that falls short of its slot's threshold is sent to the spare column.
-        short = load(c.running_weight, n) < load(c.branch_weight, n)
-        store(c.branch_slot, n, where(short, size, load(c.branch_slot, n)))
-    for back in range(size):
-        # The last write wins, so going backwards keeps the first branch to reach the threshold.
-        at = np.uint64(size - 1 - back)
-        for k in range(count):
-            parents[c.branch_slot[k, at]] = at
-    for k in range(count):
-        for n in range(np.uint64(k * bins), np.uint64((k + 1) * bins)):
-            c.variance[n] = c.branch_variance[k, parents[n]]
+def _place(ratio: Real) -> Real:
+    """Return |z| for a variance that is `ratio` times the mean, or the mean over that."""
+    return (sqrt(1.0 + 4 * _WIDENING * log(maximum(ratio, 1.0))) - 1.0) * (0.5 / _WIDENING)
 
 
 @inline
-def _trace(uniform: float, bins: int, c: Any, path: Ints) -> None:
+def _thin(
+    branches: _Cloud,
+    size: int,
+    lower: Real,
+    upper: Real,
+    chances: tuple[Real, Real],
+    inside: Block,
+    out: _Cloud,
+    at: int,
+) -> None:
+    """Keep two of the branches whose variance lies in a bin, as particles `at` and the next."""
+    zero = mass = moment = filled(lower, 0.0)
+    for n in range(size):
+        variance = branches.variance[n]
+        inside[n] = where((variance >= lower) & (variance < upper), branches.weight[n], 0.0)
+        mass, moment = mass + inside[n], moment + inside[n] * variance
+    mean = moment / maximum(mass, _LEAST_MASS)
+    # Each choice is the last candidate that is met while some of a random amount is left.
+    left, first, first_parent, excess = chances[0] * mass, zero + 1.0, zero, zero
+    for n in range(size):
+        variance, is_met = branches.variance[n], (left >= 0.0) & (inside[n] > 0.0)
+        first = where(is_met, variance, first)
+        first_parent = where(is_met, branches.parent[n], first_parent)
+        left, excess = left - inside[n], excess + inside[n] * maximum(variance - mean, 0.0)
+    left, second, second_parent = chances[1] * excess, first, first_parent
+    side = where(first < mean, 1.0, zero - 1.0)
+    for n in range(size):
+        variance = branches.variance[n]
+        pull = inside[n] * maximum(side * (variance - mean), 0.0)
+        is_met = (left >= 0.0) & (pull > 0.0)
+        second = where(is_met, variance, second)
+        second_parent = where(is_met, branches.parent[n], second_parent)
+        left -= pull
+    reach = maximum(absolute(second - first), _LEAST_MASS)
+    near, far = absolute(mean - first), absolute(second - mean)
+    is_pair = absolute(second - first) > 0.0
+    out.variance[at], out.variance[at + 1] = first, second
+    out.weight[at] = where(is_pair, mass * (far / reach), mass)
+    out.weight[at + 1] = where(is_pair, mass * (near / reach), 0.0)
+    out.parent[at], out.parent[at + 1] = first_parent, second_parent
+
+
+@inline
+def _shifted(uniform: Real) -> Real:
+    moved = uniform + _GOLDEN
+    return where(moved < 1.0, moved, moved - 1.0)
+
+
+@inline
+def _trace(uniform: float, weight: Block, lane: int, each: int, parents: Ints, path: Ints) -> None:
     """Draw a last particle and follow its parents back."""
     chosen = 0
-    for n in range(c.weight.size):
-        if c.weight[n] > 0.0 and uniform >= 0.0:
+    for n in range(parents.shape[1]):
+        if weight[n, lane] > 0.0 and uniform >= 0.0:
             chosen = n
-            uniform -= c.weight[n]
+            uniform -= weight[n, lane]
     for day in range(path.size - 1, -1, -1):
-        path[day] = chosen // bins
-        chosen = c.parents[day, chosen]
+        path[day] = np.uint32(chosen) // np.uint32(each)
+        chosen = np.int64(parents[day, chosen, lane])
 
 
 @kernel
-def _filter_rows(
+def _filter(
     model: Any,
     thetas: Floats,
     data: Observations,
     start: Floats,
-    uniforms: Floats,
-    c: Any,
-    run: Any,
+    bins: int,
+    seeds: Ints,
+    last_choices: Floats,
+    parents: Ints,
+    run: RegimeRun,
 ) -> None:
     returns, count, lags = data.returns, model.regimes, model.lags
-    size, days = c.weight.size, data.returns.size - model.lags
-    bins = size // count
-    for row in range(thetas.shape[0]):
-        theta, log_likelihood, alive = thetas[row], 0.0, 1
-        model.prepare(theta, c.constants)
+    each, size = 2 * bins, 2 * bins * count
+    theta, opening = scratch(thetas.shape[1], thetas), scratch(2 * count, thetas)
+    constants, term = scratch(model.constants_size, thetas), scratch(1, thetas)
+    shock, work = scratch(size, thetas), scratch(size, thetas)
+    cloud = _Cloud(scratch(size, thetas), scratch(size, thetas), scratch(size, thetas))
+    ahead = _Cloud(scratch(size, thetas), scratch(size, thetas), scratch(size, thetas))
+    branches = _Cloud(scratch(size, thetas), scratch(size, thetas), scratch(size, thetas))
+    generator = generator_in_lanes(seeds)
+    for first in range(0, thetas.shape[0], LANES):
+        gather(thetas, first, theta)
+        gather(start, first, opening)
+        model.prepare(theta, constants)
         for n in range(size):
-            c.weight[n] = start[row, 0, n // bins] if n % bins == 0 else 0.0
-            c.variance[n] = start[row, 1, n // bins]
-        for day in range(days):
-            if day:
-                for regime in range(count):
-                    _branch(model, theta, regime, c)
-                    for n in range(size if alive * count <= bins else 0):
-                        place = n // bins * alive + n % bins % alive
-                        c.branch_slot[regime, n] = regime * bins + place
-                _thin(count, uniforms[row, day], c.parents[day if run.paths.shape[1] else 0], c)
-                alive = alive * count if alive <= bins else alive
-            t = day + lags
-            density = _weigh(
-                model, theta, returns[t], returns[t - 1 if t else 0], data.return_constants, c
+            cloud.weight[n], cloud.variance[n] = (
+                opening[n // each] / each,
+                opening[count + n // each],
             )
-            log_likelihood += density
-            if run.filtered.shape[1]:
-                run.log_density[row, day] = density
+            branches.parent[n] = n
+        log_likelihood = filled(theta[0], 0.0)
+        for day in range(returns.size - lags):
+            if day:
+                one, generator = next_uniform(generator)
+                other, generator = next_uniform(generator)
+                for k in range(count):
+                    lowest, mean, highest = _branch(model, theta, k, each, cloud, shock, branches)
+                    log_likelihood = where(lowest > 0.0, log_likelihood, -math.inf)
+                    z = -_place(mean / lowest)
+                    width, upper = (_place(highest / mean) - z) / bins, filled(z, -math.inf)
+                    for b in range(bins):
+                        z, lower, upper = z + width, upper, filled(z, math.inf)
+                        if b < bins - 1:
+                            upper = mean * exp(z * (1.0 + _WIDENING * absolute(z)))
+                        one, other, at = _shifted(one), _shifted(other), k * each + 2 * b
+                        _thin(branches, size, lower, upper, (one, other), work, ahead, at)
+                cloud, ahead = ahead, cloud
+                for n in range(size if parents.size else 0):
+                    store(parents, (day * size + n) * LANES, cloud.parent[n])
+            t = day + lags
+            value, lag = returns[t], returns[t - 1 if t else 0]
+            term[0] = _weigh(
+                model, theta, constants, value, lag, data.return_constants, each, cloud, shock, work
+            )
+            log_likelihood += term[0]
+            for lane in range(LANES if run.log_density.shape[1] else 0):
+                run.log_density[first + lane, day] = term[0, lane]
                 for n in range(size):
-                    run.filtered[row, day, n // bins] += c.weight[n]
-        run.log_likelihood[row] = log_likelihood if log_likelihood < math.inf else -math.inf
-        for path in range(run.paths.shape[1]):
-            _trace(uniforms[row, days + path], bins, c, run.paths[row, path])
+                    run.filtered[first + lane, day, n // each] += cloud.weight[n, lane]
+        store(
+            run.log_likelihood, first, where(log_likelihood < math.inf, log_likelihood, -math.inf)
+        )
+        for lane in range(LANES):
+            for path in range(run.paths.shape[1]):
+                choice, out = last_choices[first + lane, path], run.paths[first + lane, path]
+                _trace(choice, cloud.weight, lane, each, parents, out)

@@ -1,20 +1,27 @@
 """Markov switching between copies of a one-regime model."""
 
 import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
+from scipy.special import logsumexp
 
 from bayesgarch._checks import check_choice, check_count
 from bayesgarch.errors import InputError
 from bayesgarch.models.equations.base import VarianceModel
 from bayesgarch.models.filters.collapsed import collapsed_days, collapsed_log_likelihood
-from bayesgarch.models.filters.particles import particle_filter
+from bayesgarch.models.filters.particles import FINE_BINS, USUAL_BINS, particle_filter
+from bayesgarch.models.filters.recursion import filter_days
 from bayesgarch.models.parts import LAG, Day, Observations, RegimeRun, ReturnConstants
 from bayesgarch.models.regimes.base import DERIVED_ORDERS, MOST_REGIMES, RegimeModel
 from bayesgarch.numerics.arrays import Block, Floats
 from bayesgarch.numerics.jit import inline
+from bayesgarch.numerics.lanes import LANES
+
+# A series with no more paths of regimes than this has its likelihood summed over them all.
+_MOST_PATHS = 2**17
 
 
 @dataclass(frozen=True)
@@ -144,9 +151,9 @@ class MarkovSwitching(RegimeModel):
     def _variant(self) -> tuple[object, ...]:
         return self.model, self.regimes, self.separate
 
-    def fast_log_likelihood(self, theta: Floats, data: Observations) -> Floats:
+    def fast_log_likelihood(self, theta: Floats, data: Observations, nodes: int = 3) -> Floats:
         if self.path_dependent:
-            return collapsed_log_likelihood(self, theta, data)
+            return collapsed_log_likelihood(self, theta, data, nodes)
         return super().fast_log_likelihood(theta, data)
 
     def fast_daily_log_likelihood(self, theta: Floats, data: Observations) -> Floats:
@@ -154,13 +161,37 @@ class MarkovSwitching(RegimeModel):
             return super().fast_daily_log_likelihood(theta, data)
         return collapsed_days(self, theta, data)
 
+    def precise_log_likelihood(
+        self, theta: Floats, data: Observations, rng: np.random.Generator
+    ) -> Floats:
+        if not self.path_dependent:
+            return super().precise_log_likelihood(theta, data, rng)
+        days = data.returns.size - self.lags
+        if days > 0 and self.regimes ** min(days, 64) <= _MOST_PATHS:
+            return np.array([self._enumerated(row, data) for row in theta])
+        # The filter takes a vector of rows at the cost of one, so each is repeated to fill it.
+        run = particle_filter(self, np.repeat(theta, LANES, axis=0), data, rng, bins=FINE_BINS)
+        return logsumexp(run.log_likelihood.reshape(-1, LANES), axis=1) - math.log(LANES)
+
+    def _enumerated(self, row: Floats, data: Observations) -> float:
+        """Return the log-likelihood as a sum over every path of regimes."""
+        days = data.returns.size - self.lags
+        paths = np.indices((self.regimes,) * days, np.uint8).reshape(days, -1).T
+        with np.errstate(divide="ignore"):
+            first = np.log(self.first_law(row[None])[0])
+            moving = np.log(row[self.layout.columns["transition"]])
+        daily = filter_days(self, np.tile(row, (len(paths), 1)), data, paths).log_density
+        terms = first[paths[:, 0]] + moving[paths[:, :-1], paths[:, 1:]].sum(axis=1)
+        value = logsumexp(terms + daily.sum(axis=1))
+        return float(value) if value < math.inf else -math.inf
+
     def integrate_regimes(
         self,
         theta: Floats,
         data: Observations,
         rng: np.random.Generator,
         *,
-        bins: int = 32,
+        bins: int = USUAL_BINS,
         paths: int = 0,
         daily: bool = False,
     ) -> RegimeRun:
