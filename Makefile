@@ -4,8 +4,11 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 FLOORS = .venv-floors
 PYTEST_ARGS ?= -n auto --maxprocesses 4 --dist loadfile
+SHIFT ?= 1000
+# Long tests go one by one to whichever worker is free.
+SPREAD_PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-arviz test-floors lint bench calibration studies notebooks docs
+.PHONY: demo test proofs test-seeds test-arviz test-floors lint bench calibration studies notebooks docs
 
 demo: $(VENV)/.base
 	$(BIN)/bayesgarch demo
@@ -14,9 +17,17 @@ demo: $(VENV)/.base
 test: $(VENV)/.test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest $(PYTEST_ARGS)
 
+# What CI adds to `test`: every variant of every model, and the longer checks of the samplers.
+proofs: $(VENV)/.test
+	$(SPREAD_PYTEST) -m proof tests
+
+# The suite on other random numbers.
+test-seeds: $(VENV)/.test
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest $(PYTEST_ARGS) --seed-shift $(SHIFT) -m "not (study or proof or own_seeds)" tests
+
 # The part of the suite that depends on ArviZ, to repeat under another Python.
 test-arviz: $(VENV)/.test
-	$(BIN)/pytest -m "arviz and not study" tests
+	$(BIN)/pytest -m "arviz and not (study or proof)" tests
 
 # A short tour of the dependencies. It includes these files' cases that are too long for `test`.
 FLOORS_TESTS = \
@@ -44,10 +55,10 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks $(ONLY)
 
 calibration: $(VENV)/.test
-	$(BIN)/pytest -m study -s tests/long/test_calibration.py
+	$(SPREAD_PYTEST) -m study -rfEPx tests/long/test_calibration.py
 
 studies: $(VENV)/.test
-	$(BIN)/pytest -m study -s --ignore tests/long/test_calibration.py tests
+	$(SPREAD_PYTEST) -m study -rfEPx --ignore tests/long/test_calibration.py tests
 
 # Run on copies, so that the files that they write stay out of the source.
 notebooks: $(VENV)/.notebooks

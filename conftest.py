@@ -8,9 +8,37 @@ import pytest
 from hypothesis import settings
 
 import bayesgarch as bg
+from bayesgarch.numerics import random
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--seed-shift", type=int, default=0, help="add this to the package's seeds")
+
+
+def pytest_configure(config):
+    """Let the same tests meet other random numbers, to show that none needs a lucky seed."""
+    if shift := config.getoption("--seed-shift"):
+        usual = random.seed_sequence
+
+        def shifted(seed, task):
+            is_part_of_a_model = task[:1] == (random.Stream.QUOTE_SURFACE,)
+            return usual(seed if is_part_of_a_model else seed + shift, task)
+
+        random.seed_sequence = shifted
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call(item):
+    """With the market data at hand, a test that needs them may not skip."""
+    try:
+        return (yield)
+    except pytest.skip.Exception as skip:
+        if os.environ.get("BAYESGARCH_MARKET_DATA") and "market_data" in item._request.fixturenames:
+            pytest.fail(f"The market data are here, and yet this test skipped: {skip}")
+        raise
 
 
 @pytest.fixture(autouse=True)

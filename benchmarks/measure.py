@@ -14,7 +14,7 @@ import bayesgarch as bg
 
 
 class Result(NamedTuple):
-    """One ratio to a rival measured in the same run, and the bound that it should meet."""
+    """One ratio to a rival measured in the same run, and the bounds that it has kept so far."""
 
     name: str
     #: Our figure and the rival's, with their units.
@@ -22,6 +22,8 @@ class Result(NamedTuple):
     ratio: float
     at_least: float | None = None
     at_most: float | None = None
+    #: What we aim for, where that is beyond the bounds. It fails nothing.
+    target: float | None = None
 
     @property
     def met(self) -> bool:

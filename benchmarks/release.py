@@ -6,6 +6,7 @@ whatever else the machine is doing.
 
 import io
 import os
+import re
 import subprocess
 import sys
 import tarfile
@@ -50,14 +51,25 @@ quotes = quotes[(quotes["quote_date"] == "2001-10-19") & (quotes["expiry"] < "20
 start = bg.fit_ml(bg.GJR(mean="constant"), prices=closes[:"2001-10-19"])
 """
 _LONG_SERIES = "long = np.tile(returns.to_numpy(), 10)"
+_WEEKLY_QUOTES = """
+quotes = bg.read_options({path!r})
+days = quotes["quote_date"].drop_duplicates()
+days = days[days.dt.year == 2013]
+quotes = quotes[quotes["quote_date"].isin(days.groupby(days.dt.to_period("W")).max()[-52:])]
+def joint(**more):
+    return bg.fit(bg.GJR(), prices=closes[:"2013-12-31"][-2001:], quotes=quotes, rate=0.001,
+                  dividend_yield=0.02, seed=1, progress=False, **more)
+"""
 _TIMING = """
 import time
 {warm}
 times = []
 for _ in range({repeats}):
     start_time = time.process_time()
-    {work}
+    result = {work}
     times.append(time.process_time() - start_time)
+if {is_posterior}:
+    assert result.summary()["ess_bulk"].min() >= 400
 print(min(times))
 """
 
@@ -73,11 +85,19 @@ class Task(NamedTuple):
     is_parallel: bool = False
     #: It starts from an empty cache of compiled code.
     is_cold: bool = False
+    at_most: float = MOST_SLOWDOWN
+    target: float | None = None
 
 
-def _call(name: str, setup: str, work: str, repeats: int, warm: str = "", rounds: int = 2) -> Task:
-    timing = _TIMING.format(warm=warm or work, repeats=repeats, work=work)
-    return Task(name, _SETUP + setup + timing, rounds)
+def _call(name: str, setup: str, work: str, repeats: int) -> Task:
+    timing = _TIMING.format(warm=work, repeats=repeats, work=work, is_posterior=False)
+    return Task(name, _SETUP + setup + timing)
+
+
+def _long_fit(name: str, setup: str, work: str, warm: str) -> Task:
+    """A default fit, which must reach an ESS of 400 in a third of the release's time."""
+    timing = _TIMING.format(warm=warm, repeats=1, work=work, is_posterior=True)
+    return Task(name, _SETUP + setup + timing, at_most=1 / 3)
 
 
 def _tasks(folder: Path) -> Iterator[Task]:
@@ -98,11 +118,17 @@ def _tasks(folder: Path) -> Iterator[Task]:
         yield _call(f"Sampling {model}", "", f"fit(bg.{model}, draws=25_000)", 4)
     yield _call("20,000 returns", _LONG_SERIES, "fit(bg.GJR(), long)", 3)
     yield _call("Maximum likelihood", "", "bg.fit_ml(bg.GJR(), returns, kind='simple')", 300)
-    for regimes, rounds in (2, 2), (3, 1):
+    for regimes in 2, 3:
         warm = f"switching({regimes}, returns[:40], draws=8, tune=0, chains=1)"
-        yield _call(f"Sampling {regimes} regimes", "", f"switching({regimes})", 1, warm, rounds)
+        yield _long_fit(f"A fit with {regimes} regimes", "", f"switching({regimes})", warm)
+    if data:
+        weekly = _WEEKLY_QUOTES.format(path=str(data / "spx_options_mid_2013_2015.csv.gz"))
+        warm = "joint(draws=8, tune=0, chains=1)"
+        yield _long_fit("A fit with a year of weekly quotes", weekly, "joint()", warm)
     report = scaling.REPORT.format(path=str(folder / "report.html"))
-    yield Task("Fit, price and report, compiling first", report, is_whole=True, is_cold=True)
+    yield Task(
+        "Fit, price and report, compiling first", report, is_whole=True, is_cold=True, target=0.5
+    )
     yield Task("Fit, price and report, compiled already", report, rounds=4, is_whole=True)
     yield Task("10,000 contracts on a million paths", scaling.MANY_CONTRACTS, is_whole=True)
     long = scaling.SWITCHING.format(days=20_000)
@@ -139,13 +165,12 @@ def _compare(task: Task, sources: list[Path]) -> Result:
             cores.reverse()
     ours, theirs = map(min, zip(*rounds, strict=True))
     detail = f"{ours:.3g} s against {theirs:.3g} s"
-    return Result(
-        f"{task.name}: time over {RELEASE}'s", detail, ours / theirs, at_most=MOST_SLOWDOWN
-    )
+    name = f"{task.name}: time over {RELEASE}'s"
+    return Result(name, detail, ours / theirs, at_most=task.at_most, target=task.target)
 
 
 def run() -> Iterator[Result]:
-    """Time the checkout and the release, which is taken from git. `TASK` picks tasks by name."""
+    """Time the checkout and the release, which is taken from git. `TASK` is a pattern of names."""
     archive = subprocess.run(
         ["git", "archive", RELEASE, "bayesgarch"], cwd=_ROOT, stdout=subprocess.PIPE, check=True
     )
@@ -156,5 +181,5 @@ def run() -> Iterator[Result]:
             files.extractall(released, filter="data")
     with tempfile.TemporaryDirectory() as folder:
         for task in _tasks(Path(folder)):
-            if os.environ.get("TASK", "") in task.name:
+            if re.search(os.environ.get("TASK", ""), task.name):
                 yield _compare(task, [_ROOT, released])

@@ -15,6 +15,7 @@ from bayesgarch.posterior.states import States
 from bayesgarch.pricing.market_models import MARKET_MODELS
 from bayesgarch.pricing.market_models.base import MarketModel
 from bayesgarch.pricing.pricers.base import Pricer
+from tests.recipes import values
 
 PACKAGE = Path(bg.__file__).parent
 TREES = {
@@ -104,3 +105,13 @@ def test_the_length_of_a_year_stands_in_the_clock_alone():
     files = {file for file, node in nodes(ast.Constant) if node.value in (252, 365)}
     # The other is the default of an argument: the days over which dividends are summed.
     assert files == {"data/periods.py", "data/transforms.py"}
+
+
+def test_every_recomputed_value_has_a_recipe_that_does_without_the_package():
+    tests = Path(__file__).parent
+    recipes = "".join(path.read_text("utf-8") for path in (tests / "recipes").glob("test_*.py"))
+    assert "import bayesgarch" not in recipes
+    assert "from bayesgarch" not in recipes
+    assert [
+        name for name in dir(values) if name.isupper() and f"values.{name}" not in recipes
+    ] == []

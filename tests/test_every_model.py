@@ -36,14 +36,14 @@ def every_model():
     yield from (bg.GARCH(p=2, q=1), bg.GJR(p=2, o=1, q=2))
 
 
-def quick_or_study(model):
-    """Each variant compiles for seconds, so `make test` leaves most of them to `make studies`."""
+def quick_or_proof(model):
+    """Each variant compiles for seconds, so `make test` leaves most of them to `make proofs`."""
     switching = isinstance(model, bg.MarkovSwitching)
     dist = "t" if switching and model.form == "haas" else "normal"
     quick = type(model) is bg.GJR or (model.equation.dist == dist and "EGARCH," not in model.label)
     # These have quick tests of their own, in `tests/models`.
     quick &= model.equation.is_first_order and not model.equation.is_integrated
-    return pytest.param(model, id=model.label, marks=() if quick else pytest.mark.study)
+    return pytest.param(model, id=model.label, marks=() if quick else pytest.mark.proof)
 
 
 def data(model, days, factor=1.0):
@@ -72,7 +72,7 @@ def assert_martingale(fit, pool):
     assert abs(means.mean() - np.exp(0.01)) < 4.5 * means.std() / np.sqrt(means.size)
 
 
-@pytest.mark.parametrize("model", list(map(quick_or_study, every_model())))
+@pytest.mark.parametrize("model", list(map(quick_or_proof, every_model())))
 def test_from_fit_to_evidence(model, tmp_path):
     fit = quietly(bg.fit, model, **data(model, slice(FITTED)), draws=256, tune=32, chains=2, seed=1)
     fit.save(tmp_path / "fit.nc")
@@ -155,7 +155,7 @@ RECOVERED = [m for m in every_model() if m.equation.dist == "normal" or type(m) 
 
 
 @pytest.mark.parametrize(
-    "model", [quick_or_study(m) for m in RECOVERED if "EGARCH," not in m.label]
+    "model", [quick_or_proof(m) for m in RECOVERED if "EGARCH," not in m.label]
 )
 def test_parameters_are_recovered_from_simulated_returns(model):
     known = (

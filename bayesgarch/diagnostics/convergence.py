@@ -1,13 +1,19 @@
 """Judging whether a sampler's draws can be trusted."""
 
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
+from scipy import special
 
 from bayesgarch.posterior.fit import Fit
 
 MOST_R_HAT, LEAST_ESS = 1.01, 400
 _LEAST_ACCEPTANCE = 0.02
+# Settled walkers seem to drift in this share of fits. A shift below the second, in standard
+# deviations, moves a mean by too little to matter.
+_FALSE_ALARMS, _LEAST_DRIFT, _LEAST_WALKERS = 1e-4, 0.05, 8
 _LEAST_REGIME_DAYS, _JUDGED_DRAWS = 10, 200
 # A regime's typical variance, as a share of the sample's, below which it has fitted a spike.
 _COLLAPSED = 1e-3
@@ -42,6 +48,41 @@ def convergence_problems(fit: Fit) -> list[str]:
                 f"chain {by_chain.argmin()}. Check that the prior suits the data."
             )
     return problems
+
+
+def drift_problems(fit: Fit, walks: Sequence[int]) -> list[str]:
+    """Describe any shift from the first half of the walkers' draws to the second.
+
+    A chain lays its walkers end to end, so R-hat compares some walkers with others, and cannot see
+    that all are still settling. `walks` gives each chain's draws per walker. As the walkers are
+    independent, this is a paired t test on the normal scores of each parameter and of `lp`.
+    """
+    sample = fit.sample
+    if max(walks) < 2:
+        return []
+    values = np.column_stack(
+        [sample.scalars[:, [*sample.labels.values()]], fit.trace.stats["lp"].ravel()]
+    )
+    # Ties share their mean rank, or a walker that stays put would seem to rise.
+    ranks = pd.DataFrame(values).rank().to_numpy()
+    scores = special.ndtri((ranks - 0.5) / len(ranks))
+    shifts = []
+    for chain, steps in zip(scores.reshape(*sample.shape, -1), walks, strict=True):
+        if half := steps // 2:
+            walkers = chain[: len(chain) // steps * steps].reshape(-1, steps, chain.shape[1])
+            shifts.extend(walkers[:, -half:].mean(axis=1) - walkers[:, :half].mean(axis=1))
+    if len(shifts) < _LEAST_WALKERS:
+        return []
+    drift, error = np.mean(shifts, axis=0), np.std(shifts, axis=0, ddof=1) / len(shifts) ** 0.5
+    limit = -special.stdtrit(len(shifts) - 1, _FALSE_ALARMS / 2 / drift.size)
+    clear = np.where(np.abs(drift) > np.maximum(limit * error, _LEAST_DRIFT), np.abs(drift), 0)
+    if not clear.any():
+        return []
+    return [
+        f"The walkers have not settled: {[*sample.labels, 'lp'][clear.argmax()]} shifts by "
+        f"{clear.max():.2f} standard deviations from their early draws to their late ones. "
+        "Raise tune."
+    ]
 
 
 def regime_problems(fit: Fit) -> list[str]:

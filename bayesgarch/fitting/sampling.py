@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from bayesgarch.data.history import History
-from bayesgarch.diagnostics.convergence import convergence_problems, regime_problems
+from bayesgarch.diagnostics.convergence import convergence_problems, drift_problems, regime_problems
 from bayesgarch.errors import (
     ConvergenceWarning,
     DataWarning,
@@ -31,8 +31,8 @@ def sample_posterior(
     """Sample the posterior given returns alone."""
     with noting_warnings() as raised:
         target = checked_target(model, prior, history, options.sampler)
-    result = fit_of(target, sample(target, options), options)
-    return attach_warnings(result, options, (*noted, *raised))
+    run = sample(target, options)
+    return attach_warnings(fit_of(target, run, options), run, options, (*noted, *raised))
 
 
 def fit_of(target: Target, run: Run, options: SamplerOptions) -> Fit:
@@ -49,13 +49,17 @@ def fit_of(target: Target, run: Run, options: SamplerOptions) -> Fit:
     )
 
 
-def attach_warnings(result: Fit, options: SamplerOptions, noted: Sequence[str]) -> Fit:
+def attach_warnings(result: Fit, run: Run, options: SamplerOptions, noted: Sequence[str]) -> Fit:
     """Warn of what is doubtful in a new fit, and record every warning in it."""
     with noting_warnings() as raised:
         if result.sample.shape[1] < options.draws:
             kept = f"{result.sample.shape[1]:,} of {options.draws:,}"
             warn(f"Sampling was interrupted, so each chain has {kept} draws.", ConvergenceWarning)
-        for problem in (*_split_warm_ups(result), *convergence_problems(result)):
+        for problem in (
+            *_split_warm_ups(result),
+            *convergence_problems(result),
+            *drift_problems(result, run.walks),
+        ):
             warn(problem, ConvergenceWarning)
         for problem in regime_problems(result):
             warn(problem, RegimeWarning)

@@ -50,7 +50,9 @@ class Covariates(NamedTuple):
 
     def read_for(self, history: History) -> "Covariates":
         """Return `read`, for returns that have dates to match them by."""
-        if self.given and history.dates is None:
+        if not self.given:
+            return self
+        if history.dates is None:
             raise DataError(
                 f"{next(iter(self.given))} are matched to the returns by date, so the returns need "
                 "dates."

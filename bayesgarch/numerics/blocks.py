@@ -143,22 +143,23 @@ def _transposition(function: Any) -> None:
         table, first, block = arguments
         table = context.make_array(signature.args[0])(context, builder, table)
         rows, columns = cgutils.unpack_tuple(builder, table.shape)
-        last, starts = builder.sub(rows, rows.type(1)), []
-        for lane in range(signature.args[2].dtype.count):
-            row = builder.add(first, first.type(lane))
-            row = builder.select(builder.icmp_signed("<", row, last), row, last)
-            starts.append(builder.gep(table.data, [builder.mul(row, columns)]))
-        with cgutils.for_range(builder, columns) as loop:
-            slot = builder.gep(block, [loop.index])
-            vector = builder.load(slot)
+        last, lanes = builder.sub(rows, rows.type(1)), rows.type(signature.args[2].dtype.count)
+        numbers, size = (
+            builder.bitcast(block, table.data.type),
+            signature.args[0].dtype.bitwidth // 8,
+        )
+        with cgutils.for_range(builder, lanes) as countdown:
             # Backwards, so that the last real lane is written after those that pad it.
-            for lane, start in reversed(list(enumerate(starts))):
-                cell, at = builder.gep(start, [loop.index]), first.type(lane)
-                if function is gather:
-                    vector = builder.insert_element(vector, builder.load(cell), at)
-                else:
-                    builder.store(builder.extract_element(vector, at), cell)
-            builder.store(vector, slot)
+            lane = builder.sub(builder.sub(lanes, lanes.type(1)), countdown.index)
+            row = builder.add(first, lane)
+            row = builder.select(builder.icmp_signed("<", row, last), row, last)
+            start = builder.gep(table.data, [builder.mul(row, columns)])
+            with cgutils.for_range(builder, columns) as column:
+                cell = builder.gep(start, [column.index])
+                slot = builder.gep(numbers, [builder.add(builder.mul(column.index, lanes), lane)])
+                source, target = (cell, slot) if function is gather else (slot, cell)
+                # An atomic store is a plain one, but that the optimiser leaves its loop alone.
+                builder.store_atomic(builder.load(source), target, "unordered", size)
         return context.get_dummy_value()
 
 

@@ -1,6 +1,7 @@
 """How the package's code is compiled and cached."""
 
 import functools
+import gc
 import hashlib
 from collections.abc import Callable
 from pathlib import Path
@@ -47,7 +48,23 @@ def kernel(function: Function) -> Function:
     folder = _cache_folder(function.__module__.partition(".")[2].partition(".")[0] or "numerics")
     # What `enable_caching` does, with our cache in place of numba's.
     compiled._cache = KernelCache(compiled, folder)
+    compiled.compile = _without_collection(compiled.compile)
     return cast(Function, compiled)
+
+
+def _without_collection(compile_for: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """Pause the garbage collector, which otherwise takes an eighth of the compiler's time."""
+
+    def compile_quickly(signature: Any) -> Any:
+        was_enabled = gc.isenabled()
+        gc.disable()
+        try:
+            return compile_for(signature)
+        finally:
+            if was_enabled:
+                gc.enable()
+
+    return compile_quickly
 
 
 def inline(function: Function) -> Function:

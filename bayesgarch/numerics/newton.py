@@ -80,13 +80,11 @@ def climb(
         along = np.einsum("nij,ni->nj", vectors, slope * scale) / np.maximum(np.abs(values), 1e-7)
         move = scale * np.einsum("nij,nj->ni", vectors, along)
         promise = (slope * move).sum(axis=1) / 2
-        # Beside the Newton step, try the plain slope, which makes headway along a bound.
-        moves = np.stack([move, slope * spread**2], axis=1)[:, None] * _LENGTHS[:, None, None]
-        trials = np.minimum(np.maximum(x[:, None] + moves.reshape(len(x), -1, size), lower), upper)
-        heights = function(trials.reshape(-1, size)).reshape(len(x), -1)
-        rise = heights.max(axis=1) - value
-        moved = rise > 0
-        x[moved], value[moved] = trials[moved, heights[moved].argmax(axis=1)], (value + rise)[moved]
+        rise = np.zeros(len(x))
+        if not (reliable & (promise < tolerance)).all():
+            # Beside the Newton step, try the plain slope, which makes headway along a bound.
+            moves = np.stack([move, slope * spread**2], axis=1)
+            rise = _line_search(function, x, value, moves, lower, upper)
         done = (reliable & ((promise < tolerance) | (rise < tolerance / 100))) | (
             steps.max(axis=1) < 1e-9
         )
@@ -103,6 +101,25 @@ def climb(
             break
         x, value, steps = x[going], value[going], steps[going]
     return sorted(peaks, key=lambda peak: -peak.value) or [nowhere]
+
+
+def _line_search(
+    function: Callable[[Floats], Floats],
+    x: Floats,
+    value: Floats,
+    moves: Floats,
+    lower: Floats,
+    upper: Floats,
+) -> Floats:
+    """Try each row's moves at several lengths, and take any best in place. Return its rise."""
+    count, size = x.shape
+    tried = (moves[:, None] * _LENGTHS[:, None, None]).reshape(count, -1, size)
+    trials = np.minimum(np.maximum(x[:, None] + tried, lower), upper)
+    heights = function(trials.reshape(-1, size)).reshape(count, -1)
+    rise = heights.max(axis=1) - value
+    moved = rise > 0
+    x[moved], value[moved] = trials[moved, heights[moved].argmax(axis=1)], (value + rise)[moved]
+    return rise
 
 
 def derivatives(

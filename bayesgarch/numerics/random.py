@@ -69,7 +69,12 @@ def resolve_seed(seed: int | None) -> int:
 
 def stream(seed: int | None, *task: int) -> np.random.Generator:
     """Return the generator for one task. Different tasks get independent streams."""
-    return np.random.default_rng(np.random.SeedSequence(resolve_seed(seed), spawn_key=task))
+    return np.random.default_rng(seed_sequence(resolve_seed(seed), task))
+
+
+def seed_sequence(seed: int, task: tuple[int, ...]) -> np.random.SeedSequence:
+    """Return the entropy of a `stream`. Every seeded result passes through here."""
+    return np.random.SeedSequence(seed, spawn_key=task)
 
 
 def lane_seeds(rng: np.random.Generator) -> Ints:

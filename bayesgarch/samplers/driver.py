@@ -42,6 +42,8 @@ class Run(NamedTuple):
     #: Leading axes (chain, draw). Parameters are in the data's units, and regimes in order.
     draws: Draws
     blocks: tuple[str, ...]
+    #: For each chain of several walkers, the draws in a row that come from one; zero for any other.
+    walks: tuple[int, ...]
 
 
 def chain_groups(chains: int) -> list[Ints]:
@@ -75,7 +77,9 @@ def run_chains(target: Target, chains: list[Chain], options: SamplerOptions, bar
         if not rounds:
             raise
     joined = [_join(target, pieces, options.draws) for pieces in zip(*rounds, strict=True)]
-    return Run(Draws(*map(np.stack, zip(*joined, strict=True))), chains[0].blocks)
+    steps = [sum(len(piece.theta) for piece in pieces) for pieces in zip(*rounds, strict=True)]
+    walks = tuple(n * (chain.walkers > 1) for n, chain in zip(steps, chains, strict=True))
+    return Run(Draws(*map(np.stack, zip(*joined, strict=True))), chains[0].blocks, walks)
 
 
 def _advance(

@@ -11,6 +11,7 @@ import pytest
 import bayesgarch as bg
 from bayesgarch.data import filters
 from bayesgarch.errors import DataWarning
+from tests.recipes.values import RACE_QUOTES
 
 ISO, US, SHORT = "%Y-%m-%d", "%m/%d/%Y", "%m/%d/%y"
 
@@ -156,7 +157,7 @@ def test_the_dividend_yield_of_2012(market_data):
 def test_voormanns_filter_keeps_the_quotes_of_the_recomputed_study(market_data):
     options = bg.read_options(market_data / "spx_options_mid_2013_2015.csv.gz")
     year = options[options["quote_date"].dt.year == 2014]
-    assert len(bg.data.filter_quotes(year, filters.voormanns())) == 6601
+    assert len(bg.data.filter_quotes(year, filters.voormanns())) == RACE_QUOTES[2014]
 
 
 def test_the_checks_spare_nearly_all_of_a_real_chain(market_data):

@@ -5,6 +5,7 @@ from scipy import stats
 
 from bayesgarch import diagnostics
 from bayesgarch.errors import DataWarning, InputError
+from tests.recipes import values
 
 
 def test_kupiec_is_the_binomial_likelihood_ratio():
@@ -34,9 +35,7 @@ def test_equal_or_missing_transition_rates_are_no_evidence(hits):
     assert test.statistic == pytest.approx(0, abs=1e-12)
 
 
-@pytest.mark.parametrize(
-    ("probability", "count", "statistic"), [(0.01, 8, 1.57), (0.05, 32, 3.27), (0.1, 53, 1.39)]
-)
+@pytest.mark.parametrize(("probability", "count", "statistic"), values.VIX_BACKTEST)
 def test_bishoen_vix_backtest_as_recomputed(market_data, probability, count, statistic):
     index, vix = (
         pd.read_csv(market_data / name, index_col=0, parse_dates=True).rename(columns=str.lower)

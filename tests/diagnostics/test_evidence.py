@@ -8,6 +8,7 @@ import bayesgarch as bg
 from bayesgarch.errors import DataError, EvidenceWarning, InputError
 from bayesgarch.priors import InverseGamma, LogNormal, Uniform
 from bayesgarch.samplers.target import Target
+from tests.recipes import values
 from tests.support import GJR_PARAMS, benchmark_returns, gjr_fit, quietly, switching_fit
 
 
@@ -31,10 +32,9 @@ def test_conjugate_model_has_its_closed_form():
 def test_reference_values_for_one_and_two_regimes():
     table = bg.compare({"one": gjr_fit(), "two": switching_fit()})
     assert table.index.tolist() == ["two", "one"]
-    np.testing.assert_allclose(
-        table["log_marginal_likelihood"], [-2875.07, -2890.73], atol=0.3, rtol=0
-    )
-    np.testing.assert_allclose(table["laplace"], [-2875.07, -2890.73], atol=1.5, rtol=0)
+    known = [values.LOG_EVIDENCE[2], values.LOG_EVIDENCE[1]]
+    np.testing.assert_allclose(table["log_marginal_likelihood"], known, atol=0.3, rtol=0)
+    np.testing.assert_allclose(table["laplace"], known, atol=1.5, rtol=0)
     assert table["evidence"].tolist() == ["best", "very strong"]
     assert table["probability"].iloc[1] == pytest.approx(1 / (1 + table["bayes_factor"].iloc[1]))
     ml = bg.fit_ml(bg.GJR(), benchmark_returns(), kind="simple")
@@ -54,8 +54,8 @@ def test_labellings_and_truncation_are_counted_as_plain_monte_carlo_counts_them(
     model, r = bg.MarkovSwitching(bg.GJR(), 2, order_by=order_by), benchmark_returns()[:40]
     fit = quietly(bg.fit, model, r, prior=prior, seed=1)
     target, rng = Target(model, fit.prior, fit.history), np.random.default_rng(1)
-    values = model.integrate_regimes(target.space.sample(rng, 80_000), target.data, rng, bins=4)
-    likelihoods = np.exp(values.log_likelihood + target.log_scaling)
+    run = model.integrate_regimes(target.space.sample(rng, 80_000), target.data, rng, bins=4)
+    likelihoods = np.exp(run.log_likelihood + target.log_scaling)
     error = likelihoods.std() / likelihoods.mean() / math.sqrt(likelihoods.size)
     bridge = bg.marginal_likelihood(fit)
     assert (

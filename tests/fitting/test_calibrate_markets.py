@@ -68,17 +68,20 @@ def test_market_models(market, model, share):
         study(bg.DPRBidirectional(), {"starts": 1}, 0.75),
         study(bg.MarkovSwitching(bg.GJR(mean="constant")), {"starts": 1}, 0.5),
         study(bg.DPRLimit(), {"prices": None}, 0.5),
-        study(bg.RealizedGARCH(mean="zero"), {"shocks": "historical"}, 0.5),
     ],
     ids=lambda each: getattr(each, "label", None),
 )
-def test_return_models(market, market_data, model, more, share):
+def test_return_models(market, model, more, share):
     chain, prices, given, flat = market
-    data = {"prices": prices}
-    if isinstance(model, bg.RealizedGARCH):
-        if "calendar" in given:
-            pytest.skip("there is no realized variance for the DAX")
-        measures = pd.read_csv(market_data / "spx_realized_oxford_man.csv.gz", index_col=0)
-        realized = 1e4 * measures["rk_parzen"].set_axis(pd.to_datetime(measures.index))
-        data = {"prices": prices[prices.index.isin(realized.index)], "realized": realized}
-    assert error(bg.calibrate(model, chain, **given | data | more)) < share * flat
+    assert error(bg.calibrate(model, chain, **given | {"prices": prices} | more)) < share * flat
+
+
+@pytest.mark.study
+@pytest.mark.parametrize("market", ["SPX"], indirect=True)
+def test_realized_garch(market, market_data):
+    chain, prices, given, flat = market
+    measures = pd.read_csv(market_data / "spx_realized_oxford_man.csv.gz", index_col=0)
+    realized = 1e4 * measures["rk_parzen"].set_axis(pd.to_datetime(measures.index))
+    data = {"prices": prices[prices.index.isin(realized.index)], "realized": realized}
+    fit = bg.calibrate(bg.RealizedGARCH(mean="zero"), chain, **given, **data, shocks="historical")
+    assert error(fit) < 0.5 * flat

@@ -81,7 +81,7 @@ def test_known_parameters_and_premium_are_recovered():
     assert table.loc["beta", "sd"] < 0.7 * alone.loc["beta", "sd"]
 
 
-@pytest.mark.study
+@pytest.mark.proof
 @pytest.mark.parametrize("form", ["haas", "path"])
 def test_a_regime_premium_is_recovered(form):
     model = bg.MarkovSwitching(bg.GARCH(mean="zero"), 2, shared=["alpha", "beta"], form=form)

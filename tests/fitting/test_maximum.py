@@ -6,6 +6,7 @@ from arch import arch_model
 import bayesgarch as bg
 from bayesgarch.diagnostics.likelihood_ratio import likelihood_ratio_test
 from bayesgarch.errors import InputError
+from tests.recipes import values
 from tests.support import TWO_REGIMES, benchmark_returns, quietly
 
 
@@ -43,13 +44,7 @@ def test_msgarch_maxima_on_the_smi(market_data):
     assert fit.aic == pytest.approx(22 - 2 * fit.log_likelihood)
 
 
-@pytest.mark.parametrize(
-    ("days", "expected", "log_likelihood"),
-    [
-        (1662, [0.0705, 0.5294, 0.4327, -0.1937, 1.0254, -0.0610, 0.0744, 0.3833], -2740.32),
-        (1495, [0.0581, 0.5509, 0.4087, -0.1782, 1.0374, -0.0668, 0.0722, 0.3826], -2400.26),
-    ],
-)
+@pytest.mark.parametrize(("days", "expected", "log_likelihood"), values.REALIZED_GARCH)
 def test_realized_garch_of_hansen_huang_and_shek(days, expected, log_likelihood, market_data):
     table = 100 * pd.read_csv(market_data / "spy_realized_hhs.csv", index_col="date")[:days]
     fit = bg.fit_ml(bg.RealizedGARCH(mean="zero"), table["spy_oc"], realized=table["spy_rk"])
@@ -77,7 +72,10 @@ def test_kanz_heston_nandi_on_the_dax(market_data):
         fit.log_likelihood + fit.estimate.days * np.log(2 * np.pi) / 2 for fit in fits
     ]
     np.testing.assert_allclose(
-        without_constants, [7255.35, 7254.38, 7211.36, 7335.51], atol=2, rtol=0
+        without_constants,
+        [7255.35, 7254.38, 7211.36, values.HESTON_NANDI_LOG_LIKELIHOOD],
+        atol=2,
+        rtol=0,
     )
     assert fits[0].params["lam"] + 0.5 == pytest.approx(2.491, abs=0.02)
     assert likelihood_ratio_test(fits[1], fits[0]).p_value == pytest.approx(0.1626, abs=0.01)
@@ -133,9 +131,8 @@ def test_maxima_agree_with_arch(model, theirs):
 def test_ackermanns_nagarch_as_recomputed():
     returns = np.log(bg.datasets.sp500()).diff()["2010":"2014-07-31"]
     fit = bg.fit_ml(bg.NAGARCH(mean="duan"), returns, rate=252 * 3.24e-6)
-    expected = {"lam": 0.0471, "omega": 3.70e-6, "alpha": 0.0749, "theta": 1.636, "beta": 0.6961}
-    assert fit.params == pytest.approx(expected, rel=2e-3)
-    assert fit.log_likelihood == pytest.approx(3848.02, abs=0.01)
+    assert fit.params == pytest.approx(values.NAGARCH, rel=2e-3)
+    assert fit.log_likelihood == pytest.approx(values.NAGARCH_LOG_LIKELIHOOD, abs=0.01)
 
 
 def test_robust_errors_agree_with_arch():

@@ -25,7 +25,7 @@ from bayesgarch.samplers.driver import SamplerOptions
 from bayesgarch.samplers.target import Target
 from tests.support import quietly
 
-REPLICATIONS, DAYS, KEPT, BINS = 200, 250, 63, 8
+REPLICATIONS, FEW_REPLICATIONS, DAYS, KEPT, BINS = 200, 80, 250, 63, 8
 DATES = pd.bdate_range("2020-01-01", periods=DAYS + 1)
 REGRESSORS = pd.DataFrame(stream(0).normal([3, -200], [2, 50], (DAYS + 1, 2)), DATES, ["x", "w"])
 CASES = {
@@ -72,11 +72,9 @@ def ranks(model, blank, replication):
     }
 
 
-@pytest.mark.study
-@pytest.mark.parametrize("case", CASES)
-def test_ranks_are_uniform(case):
+def is_calibrated(case, replications):
     model, blank = with_inputs(*CASES[case])
-    results = [ranks(model, blank, replication) for replication in range(REPLICATIONS)]
+    results = [ranks(model, blank, replication) for replication in range(replications)]
     p_values, covered = {}, []
     for name in results[0]:
         values = np.array([each[name] for each in results])
@@ -86,4 +84,23 @@ def test_ranks_are_uniform(case):
         covered.append(np.mean((values >= 4) & (values < 60)))
     print(f"\n{model.label}: central 87.5% intervals cover {np.mean(covered):.1%}")
     print({name: round(float(p), 3) for name, p in p_values.items()})
-    assert min(p_values.values()) > 0.01 / len(p_values)
+    return min(p_values.values()) > 0.01 / len(p_values)
+
+
+@pytest.mark.study
+@pytest.mark.parametrize("case", CASES)
+def test_ranks_are_uniform(case):
+    assert is_calibrated(case, REPLICATIONS)
+
+
+@pytest.mark.proof
+@pytest.mark.parametrize("case", ["GJR", "GJR, 2 regimes"])
+def test_ranks_are_uniform_in_a_short_run(case):
+    assert is_calibrated(case, FEW_REPLICATIONS)
+
+
+@pytest.mark.proof
+def test_a_short_run_catches_a_posterior_that_is_half_as_wide_as_it_should_be(monkeypatch):
+    right = bg.GJR.fast_log_likelihood
+    monkeypatch.setattr(bg.GJR, "fast_log_likelihood", lambda *given: 4 * right(*given))
+    assert not is_calibrated("GJR", FEW_REPLICATIONS)

@@ -5,6 +5,7 @@ import pytest
 
 import bayesgarch as bg
 from tests.long.test_race import DAILY_JOINT, YEARS
+from tests.recipes import values
 
 pytestmark = pytest.mark.study
 
@@ -21,9 +22,8 @@ def test_a_joint_posterior_hedges_as_well_as_hull_and_white(spx):
         sep="\n",
     )
     assert study.failures.empty
-    # An independent implementation of the rival gives these.
-    assert pairs == pytest.approx(152_470, rel=0.002)
-    np.testing.assert_allclose(gains.loc["hull-white"], [0.248, 0.190], atol=0.003)
+    assert pairs == pytest.approx(values.HEDGED_PAIRS, rel=0.002)
+    np.testing.assert_allclose(gains.loc["hull-white"], values.HULL_WHITE_GAINS, atol=0.003)
     lead = gains.loc["joint"] - gains.loc["hull-white"]
     assert lead["put"] >= -0.01
     if -0.04 < lead["call"] < -0.01:

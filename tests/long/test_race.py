@@ -7,6 +7,7 @@ import pytest
 import bayesgarch as bg
 from bayesgarch.diagnostics.accuracy import against_benchmark
 from tests.long.next_day_rival import next_day_prices
+from tests.recipes import values
 
 pytestmark = pytest.mark.study
 YEARS = {"start": "2011", "end": "2015"}
@@ -64,8 +65,7 @@ def test_next_days_prices_are_level_with_each_contracts_own_volatility(spx):
     print(race.errors()[["quotes", "rmse", "coverage"]])
     assert race.failures.empty
     assert len(both) > 0.995 * len(rival)
-    # An independent implementation of the rival gives these.
-    np.testing.assert_allclose(years["rival"], [1.27, 0.89, 0.88, 0.93, 1.33], atol=0.015)
+    np.testing.assert_allclose(years["rival"], values.NEXT_DAY_RMSE, atol=0.015)
     assert squares["joint"].mean() <= squares["rival"].mean()
     ratio = geometric_mean(years["joint"] / years["rival"])
     if 1 < ratio < 1.005:

@@ -9,6 +9,7 @@ from bayesgarch.errors import InputError
 from bayesgarch.models.parts import ReturnConstants
 from bayesgarch.models.paths import draw_noise, simulate
 from bayesgarch.numerics.random import stream
+from tests.recipes import values
 from tests.support import benchmark_returns
 
 PARAMS = {"lam": 0.03, "omega": 0.02, "alpha": 0.3, "theta": 1.0, "beta": 0.8, "q1": 0.3, "q2": 0.5}
@@ -38,7 +39,7 @@ def test_bidirectional_filter_equals_enumeration_with_the_published_thresholds()
 def test_persistence_has_the_recomputed_second_moment():
     fit = bg.fix(bg.DPRLimit(), PARAMS, variance=1.0)
     assert fit.model.persistence_of(fit.sample.theta)[0, 0] == pytest.approx(
-        0.8 + 0.3 * 0.708795, abs=1e-6
+        0.8 + 0.3 * values.FEEDBACK_SECOND_MOMENT, abs=1e-6
     )
 
 
@@ -77,7 +78,7 @@ def test_two_state_prices_match_the_closed_form():
     row = bg.price(
         fit, {"strike": 100, "type": "call", "steps": 30}, spot=100, rate=0, seed=1
     ).iloc[0]
-    assert abs(row["price"] - (5 * 1.721284 + 2 * 2.538348) / 7) < 4 * row["mcse"]
+    assert abs(row["price"] - np.average(values.TWO_STATE_CALLS, weights=[5, 2])) < 4 * row["mcse"]
 
 
 def test_impossible_uses_are_named():

@@ -11,6 +11,7 @@ from bayesgarch.errors import InputError
 from bayesgarch.models.filters.recursion import filter_days
 from bayesgarch.models.parts import observations
 from bayesgarch.numerics.random import stream
+from tests.recipes import values
 from tests.support import (
     GJR_PARAMS,
     THREE_REGIMES,
@@ -101,26 +102,32 @@ def test_the_recursion_along_a_swarch_path_matches_its_filter():
     np.testing.assert_allclose(found, weights - prior)
 
 
-def test_coarse_particle_filter_is_unbiased():
-    r = crisis(13)
-    exact = special.logsumexp(path_dependent(TWO_REGIMES, r)[1])
-    theta = np.tile(TWO.layout.checked_row(TWO_REGIMES), (20_000, 1))
-    run = TWO.integrate_regimes(theta, observations(as_history(r)), stream(1), bins=1)
-    ratio = np.exp(run.log_likelihood - exact)
-    assert ratio.std() > 1e-5
-    assert abs(ratio.mean() - 1) < 4 * ratio.std() / math.sqrt(ratio.size)
+@pytest.mark.parametrize("bins", [1, 2])
+@pytest.mark.parametrize("case", ["two", "three"])
+def test_a_coarse_particle_filter_is_unbiased_for_the_likelihood_and_the_paths(case, bins):
+    model, params, days, _ = CASES[case]
+    r = 3 * crisis(days)
+    paths, weights = path_dependent(params, r)
+    theta = np.tile(model.layout.checked_row(params), (100_000, 1))
+    run = model.integrate_regimes(theta, observations(as_history(r)), stream(1), bins=bins, paths=1)
+    ratio = np.exp(run.log_likelihood - special.logsumexp(weights))
+    assert ratio.std() > 1e-3
+    assert abs(ratio.mean() - 1) < 4 * stats.sem(ratio)
+    # The chance of each day's having the first regime, and of its having that of the day before.
+    found, exact = (np.hstack([x == 0, np.diff(x) == 0]) for x in (run.paths[:, 0], paths))
+    weighted = ratio[:, None] * found
+    gaps = weighted.mean(axis=0) - special.softmax(weights) @ exact
+    assert (abs(gaps) < 4.5 * stats.sem(weighted) + 1e-4).all()
 
 
 def test_reference_likelihood_of_the_long_series():
-    values = [
-        bg.log_likelihood(TWO, TWO_REGIMES, benchmark_returns(), seed=seed) for seed in (1, 2)
-    ]
-    assert values == pytest.approx([-2834.47] * 2, abs=0.015)
+    found = [bg.log_likelihood(TWO, TWO_REGIMES, benchmark_returns(), seed=seed) for seed in (1, 2)]
+    assert found == pytest.approx([values.SWITCHING_LOG_LIKELIHOOD] * 2, abs=0.015)
     theta = TWO.layout.checked_row(TWO_REGIMES)[None]
     data = observations(as_history(benchmark_returns()))
     for precision in (np.float32, np.float64):
         assert TWO.fast_log_likelihood(theta.astype(precision), data)[0] == pytest.approx(
-            -2834.47, abs=0.1
+            values.SWITCHING_LOG_LIKELIHOOD, abs=0.1
         )
 
 

@@ -1,6 +1,7 @@
 import json
 import os
 import subprocess
+import sys
 
 import h5py
 import numpy as np
@@ -82,6 +83,20 @@ def test_released_files_of_fits_to_quotes_open_and_price(name, saved_fits):
     call = {"strike": 1150, "type": "call", "steps": 60}
     price = quietly(bg.price, fit, call, rate=0.03, seed=1)["price"].item()
     assert price == pytest.approx(expected["price"], abs=5 * expected["mcse"] + 1e-6)
+
+
+def test_a_new_process_knows_every_class_that_a_file_can_name():
+    """The package imports its parts on first use, and a file never causes an import."""
+    code = (
+        "import importlib, pkgutil, bayesgarch as bg; from bayesgarch._records import _built_in\n"
+        "bg.load; known = set(_built_in)\n"
+        "for each in pkgutil.walk_packages(bg.__path__, 'bayesgarch.'):\n"
+        "    each.name.endswith('__main__') or importlib.import_module(each.name)\n"
+        "print(*(_built_in[name].__module__ for name in _built_in.keys() - known))"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    # The desk's rivals enter studies, and are never part of a fit.
+    assert {name.rpartition(".")[0] for name in done.stdout.split()} == {"bayesgarch.studies.desk"}
 
 
 def test_a_failed_save_leaves_the_old_file_whole(saved, monkeypatch):

@@ -11,6 +11,7 @@ from bayesgarch.errors import InputError
 from bayesgarch.pricing import BlackScholes, TwoStateSwitching
 from bayesgarch.pricing.engines.closed_forms import closed_form
 from bayesgarch.pricing.pricers.factory import pricer_for
+from tests.recipes.values import KERNEL_CALLS
 
 NAMES = "lam", "omega", "alpha", "beta", "gamma"
 F = -0.5, 2.3e-6, 2.9e-6, 0.85, 184.25
@@ -52,10 +53,7 @@ def test_heston_nandi_greeks_match_foptions():
     assert (row["delta"], row["gamma"]) == pytest.approx((0.6739534, 0.02211149), abs=1e-7)
 
 
-@pytest.mark.parametrize(
-    ("premium", "prices"),
-    [(0, [10.2012101, 2.3723255, 0.0539795]), (4637, [10.2458856, 2.4969406, 0.0752174])],
-)
+@pytest.mark.parametrize(("premium", "prices"), KERNEL_CALLS)
 def test_the_variance_kernel_at_kanz_estimates_in_either_unit(premium, prices):
     decimal = heston_nandi(B, DAX_VARIANCE)
     scaled = dict(zip(NAMES, np.multiply(B, [1e-2, 1e4, 1e4, 1, 1e-2]), strict=True))

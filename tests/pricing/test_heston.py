@@ -9,6 +9,7 @@ from scipy import stats
 import bayesgarch as bg
 from bayesgarch.errors import InputError, PricingWarning
 from bayesgarch.pricing import Bates, BlackScholes, Heston
+from tests.recipes import values
 
 L1 = Heston(0.04, 4, 0.25, 1, -0.5), 100, 0.01, 0.02, 1
 L2 = Heston(0.01, 4, 0.25, 1, -0.5), 100, 0.01, 0.02, 0.01
@@ -43,9 +44,9 @@ def priced(model, spot, rate, dividend_yield, years, strike, kind="call"):
         (Q2, 120, "call", 9.364410588426075, 1e-10),
         (Q2, 10, "put", 0.01032681906278383, 1e-10),
         # At the estimates of Kanz (2016) and Lam (2004).
-        (KANZ, 100, "call", 7.584466, 1e-6),
-        (LAM_SV, [90, 100, 110], "call", [13.5757, 6.7680, 2.3819], 1e-4),
-        ((LAM_SVJ, *LAM_SV[1:]), [90, 100, 110], "call", [13.6948, 6.7718, 2.3710], 1e-4),
+        (KANZ, 100, "call", values.KANZ_HESTON_CALL, 1e-6),
+        (LAM_SV, [90, 100, 110], "call", values.LAM_HESTON_CALLS, 1e-4),
+        ((LAM_SVJ, *LAM_SV[1:]), [90, 100, 110], "call", values.LAM_BATES_CALLS, 1e-4),
     ],
 )
 def test_published_prices(case, strike, kind, value, accuracy):

@@ -10,6 +10,7 @@ import bayesgarch as bg
 from bayesgarch.errors import InputError
 from bayesgarch.pricing import BlackScholes, SwitchingLattice, TwoStateSwitching
 from bayesgarch.pricing.market_models.switching import occupation
+from tests.recipes import values
 
 LATTICE = SwitchingLattice(2e-6, 0.3, 0.8, 1, 0.3, 0.5, 0.0076)
 
@@ -31,7 +32,9 @@ def test_the_days_in_a_state_match_an_enumeration():
 def test_two_state_reference_prices():
     model = TwoStateSwitching(0.006, 0.015, 0.98, 0.95)
     prices = [calls(model, state=state)["price"].item() for state in (1, 2, None)]
-    np.testing.assert_allclose(prices, [1.721284, 2.538348, 2.129816], atol=1e-6)
+    np.testing.assert_allclose(
+        prices, [*values.TWO_STATE_CALLS, np.mean(values.TWO_STATE_CALLS)], atol=1e-6
+    )
 
 
 @pytest.mark.parametrize("params", [(0.01, 0.01, 0.3, 0), (0.01, 0.03, 1, 0.5)])
@@ -43,7 +46,7 @@ def test_one_volatility_is_black_scholes(params):
 
 def test_lattice_reference_prices():
     prices = [calls(LATTICE, state=state)["price"].item() for state in (1, 6, 11)]
-    np.testing.assert_allclose(prices, [1.196288, 1.838344, 1.944946], atol=2e-6)
+    np.testing.assert_allclose(prices, values.LATTICE_CALLS, atol=2e-6)
 
 
 @pytest.mark.parametrize("changes", [{}, {"substeps": 4}, {"q1": 0.5}, {"q1": 0, "q2": 0}])

@@ -5,6 +5,7 @@ from scipy import stats
 
 import bayesgarch as bg
 from bayesgarch.errors import InputError, PricingWarning
+from tests.recipes.values import DUAN_CALL, DUAN_ERROR, NAGARCH_ERRORS, NAGARCH_PUTS
 from tests.support import GJR_PARAMS, benchmark_returns, black_scholes, gjr_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore:The spot, 100, is far")
@@ -28,7 +29,7 @@ def test_duan_1995():
     fit = bg.fix(bg.GARCH(mean="duan"), params, variance=1.595812e-4)
     row = bg.price(fit, chain([1], [30]), spot=1, rate=0, seed=1).iloc[0]
     assert row["price"] == pytest.approx(0.026675, abs=1e-4)
-    assert abs(row["price"] - 0.026669) < 4 * np.hypot(row["mcse"], 9e-6)
+    assert abs(row["price"] - DUAN_CALL) < 4 * np.hypot(row["mcse"], DUAN_ERROR)
 
 
 @pytest.mark.parametrize(
@@ -52,8 +53,8 @@ def test_nagarch_puts_of_duan_and_simonato():
     options = pd.DataFrame({"strike": [45, 50, 50, 55], "steps": [30, 30, 90, 90], "type": "put"})
     fit = bg.fix(bg.NAGARCH(mean="duan"), params, variance=1.0989011e-4)
     table = bg.price(fit, options.assign(years=options["steps"] / 365), spot=50, rate=0.05, seed=1)
-    error = np.hypot(table["mcse"], [2e-4, 3e-4, 6e-4, 5e-4])
-    assert (abs(table["price"] - [0.0778, 1.0881, 1.8219, 4.9535]) < 4 * error).all()
+    error = np.hypot(table["mcse"], NAGARCH_ERRORS)
+    assert (abs(table["price"] - NAGARCH_PUTS) < 4 * error).all()
 
 
 def test_constant_variance_gives_black_scholes_with_its_greeks():

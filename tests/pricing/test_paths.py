@@ -86,7 +86,7 @@ def test_a_call_is_exercised_on_the_eve_of_a_cash_dividend():
     assert exact > bg.price(constant(vol), call, **market)["price"].item() + 1
 
 
-@pytest.mark.study
+@pytest.mark.proof
 def test_a_garch_put_agrees_with_dynamic_programming():
     from scipy.interpolate import RectBivariateSpline
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import linalg, stats
+from scipy import stats
 
 import bayesgarch as bg
 from bayesgarch.data.market import Market
@@ -10,11 +10,10 @@ from bayesgarch.fitting.joint_quotes import quote_table
 from bayesgarch.models.filters.expected import expected_states
 from bayesgarch.models.parts import observations
 from bayesgarch.pricing.quote_model import detail
-from bayesgarch.pricing.quote_model.error_model import ERROR_PRIORS, RESPONSES
+from bayesgarch.pricing.quote_model.error_model import ERROR_PRIORS
 from bayesgarch.pricing.quote_model.likelihood import QuoteModel
-from bayesgarch.pricing.quote_model.shapes import GROUPS, shapes
 from bayesgarch.pricing.quote_model.variance_curves import CurvePlan, variance_curves
-from tests.panels import MARKET, panel
+from tests.panels import MARKET, error_covariances, panel
 
 GJR = {"mu": 0.0, "rho": 0.0, "omega": 0.03, "alpha": 0.02, "gamma": 0.15, "beta": 0.87}
 
@@ -29,28 +28,10 @@ def test_the_filter_equals_one_normal_law_of_all_the_errors():
         fit.history, panel("2016-01-10", "2016-02-17")[::3], Market(**MARKET), 1, "auto"
     )
     quoted = QuoteModel(fit.model, fit.history, quotes, None)
-    kept, timeline, model = quoted.screening, quoted.timeline, quoted.error_model
+    model = quoted.error_model
     sd = dict(zip(ERROR_PRIORS, np.exp(rng.normal(-3, 0.5, len(ERROR_PRIORS))), strict=True))
     sd |= {"fast_days": 6.0, "slow_days": 90.0}
-    days = np.append(kept.days, len(fit.history) - 1)
-    activity = np.append(1, timeline.activity(days))
-
-    def factor(pace, loadings):
-        spread = loadings @ np.diag([sd[f"{pace}_{g}"] ** 2 for g in GROUPS]) @ loadings.T
-        decay = np.tril(np.exp(-(days[:, None] - days) / sd[f"{pace}_days"]))
-        news = activity * np.append(1, 1 - np.exp(-2 * np.diff(days) / sd[f"{pace}_days"]))
-        return np.kron(decay * news @ decay.T, spread)
-
-    # The fast slope fades with the maturity, and the slow one grows.
-    fading = np.eye(8)
-    fading[:2, 1] = 1.5, -1
-    path = np.kron(timeline.features[days] @ timeline.features[days].T, RESPONSES @ RESPONSES.T)
-    sizes = factor("fast", fading) + factor("slow", np.eye(8)) + sd["path_loading"] ** 2 * path
-    design, dates = shapes(kept.quotes.steps, kept.moneyness), range(kept.days.size)
-    seen = linalg.block_diag(
-        *(model.projector[kept.date == d].T @ design[kept.date == d] for d in dates)
-    )
-    covariance = seen @ sizes[:-8, :-8] @ seen.T + np.eye(len(seen))
+    sizes, seen, covariance = error_covariances(quoted, sd, len(fit.history) - 1)
     errors, parameters = (
         rng.multivariate_normal(np.zeros(len(seen)), covariance, 1),
         np.array([[*sd.values()]]),
@@ -64,7 +45,7 @@ def test_the_filter_equals_one_normal_law_of_all_the_errors():
         exact, abs=0.01
     )
     law, gain = (
-        model.law(errors, parameters, 1, days[-1]),
+        model.law(errors, parameters, 1, len(fit.history) - 1),
         sizes[:, :-8] @ seen.T @ np.linalg.inv(covariance),
     )
     np.testing.assert_allclose(np.append(law.recent, law.mean), gain[-16:] @ errors[0], atol=1e-6)

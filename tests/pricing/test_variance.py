@@ -20,6 +20,7 @@ from bayesgarch.pricing import (
     vix,
 )
 from bayesgarch.pricing.market_models.square_root import log_density
+from tests.recipes.values import LAM_STRIKES
 
 
 def quoted(model, strikes, years, types=("call", "put"), rate=0.05):
@@ -80,7 +81,7 @@ def test_stochastic_volatility_swaps_match_their_closed_forms():
             ["2001-09-20", "2001-12-20", "2002-03-14"],
             [0.04093, 0.03939, 0.03599],
             (1.23e-5, 0.0921, 0.8411),
-            [0.0442, 0.0453, 0.0456],
+            LAM_STRIKES[0],
             (-0.4255, 0.0562, -0.1839, 0.9518),
             [0.05052, 0.04761, 0.04671],
         ),
@@ -89,7 +90,7 @@ def test_stochastic_volatility_swaps_match_their_closed_forms():
             ["2001-12-20", "2002-03-14", "2002-06-20"],
             [0.03702, 0.03291, 0.03432],
             (1.58e-5, 0.1175, 0.8041),
-            [0.0621, 0.0568, 0.0546],
+            LAM_STRIKES[3],
             (-0.4397, 0.0732, -0.1823, 0.9504),
             [0.07539, 0.06063, 0.05425],
         ),

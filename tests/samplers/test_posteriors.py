@@ -15,11 +15,10 @@ from bayesgarch.samplers.mixture import Mixture
 from bayesgarch.samplers.moves import states_at
 from bayesgarch.samplers.target import Target
 from bayesgarch.samplers.warmup import warm_up
+from tests.recipes import values
 from tests.support import benchmark_returns, quietly, switching_fit
 
-# NumPyro's NUTS with an effective sample size of 6,500, printed to four decimals.
-MEAN = np.array([0.0379, -0.0602, 0.0236, 0.0037, 0.1789, 0.8882])
-SD = np.array([0.0191, 0.0239, 0.0042, 0.0036, 0.0226, 0.0115])
+MEAN, SD = np.array(values.GJR_MEAN), np.array(values.GJR_SD)
 
 
 @pytest.mark.parametrize("sampler", ["auto", "gibbs", "walkers"])
@@ -41,40 +40,8 @@ def test_one_regime_reference_posterior(sampler, monkeypatch):
 
 
 def test_two_regime_reference_posterior():
-    mean = [
-        0.158,
-        -0.665,
-        -0.073,
-        -0.257,
-        0.0054,
-        0.144,
-        0.0041,
-        0.026,
-        0.246,
-        0.053,
-        0.853,
-        0.931,
-        0.908,
-        0.621,
-    ]
-    sd = [
-        0.025,
-        0.196,
-        0.030,
-        0.085,
-        0.0041,
-        0.038,
-        0.0042,
-        0.025,
-        0.051,
-        0.046,
-        0.028,
-        0.038,
-        0.024,
-        0.097,
-    ]
     table = switching_fit().summary().drop(["transition[1, 2]", "transition[2, 1]"])
-    assert (abs(table["mean"] - mean) < 0.25 * np.array(sd)).all()
+    assert (abs(table["mean"] - values.SWITCHING_MEAN) < 0.25 * np.array(values.SWITCHING_SD)).all()
     assert not switching_fit().warnings
 
 
@@ -98,9 +65,9 @@ def test_recomputed_bayesgarch_posterior(market_data):
     prior = Prior(wide | {"nu": Gamma(1, 0.01, shift=2)}, stationary=False)
     model = bg.GARCH(mean="zero", dist="t", start="omega")
     table = bg.fit(model, returns, prior=prior, draws=5000, seed=1).summary()
-    sd, rounding = np.array([0.0142, 0.0687, 0.0814, 1.61]), np.array([5e-5, 5e-5, 5e-5, 5e-3])
+    sd, rounding = np.array(values.BAYESGARCH_SD), np.array([5e-5, 5e-5, 5e-5, 5e-3])
     error = sd * np.sqrt(1 / 57_000 + 1 / table["ess_bulk"])
-    assert (abs(table["mean"] - [0.0354, 0.2430, 0.6818, 6.02]) < 4 * error + rounding).all()
+    assert (abs(table["mean"] - values.BAYESGARCH_MEAN) < 4 * error + rounding).all()
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ import bayesgarch as bg
 from bayesgarch.errors import DataError, DataWarning, InputError, StudyWarning
 from bayesgarch.studies import Entrant
 from tests.panels import MARKET, panel
+from tests.recipes import values
 
 PRICES = bg.datasets.sp500()
 MODELS = {
@@ -246,21 +247,33 @@ def test_an_entrant_checks_its_settings():
         Entrant(bg.pricing.Heston, "joint")
 
 
+def race_of_voormanns(year, model):
+    is_quick = year == 2014 and model in ("adhoc-bs", "ml-gjr")
+    return pytest.param(year, model, marks=() if is_quick else pytest.mark.study)
+
+
 @pytest.mark.parametrize(
-    ("model", "rmse"),
+    ("year", "model"),
     [
-        ("adhoc-bs", 5.91),
-        ("ml-gjr", 5.10),
+        race_of_voormanns(2014, "ml-gjr"),
         *(
-            pytest.param(*each, marks=pytest.mark.study)
-            for each in [("gjr", 5.10), ("implied-gjr", 3.69), ("fhs-gjr", 3.05)]
+            race_of_voormanns(year, model)
+            for year, row in values.RACE_RMSE.items()
+            for model in row
         ),
     ],
 )
-def test_2014_against_the_recomputed_study(model, rmse, market_data):
+def test_the_race_against_the_recomputed_study(year, model, market_data):
     prices = bg.read_prices(market_data / "sp500_daily.csv")
-    quotes = bg.read_options(market_data / "spx_options_mid_2013_2015.csv.gz")
-    settings = {"start": "2014", "end": "2014", "rate": 0.001, "dividend_yield": 0.02, "seed": 1}
-    table = bg.studies.pricing_race(prices, quotes, models=model, cores=1, **settings).errors()
-    assert table["rmse"].item() == pytest.approx(rmse, rel=0.1)
-    assert table["quotes"].item() == 6601
+    first = year - (year - 2007) % 3
+    quotes = bg.read_options(market_data / f"spx_options_mid_{first}_{first + 2}.csv.gz")
+    settings = {"start": str(year), "end": str(year), "rate": 0.001, "dividend_yield": 0.02}
+    table = bg.studies.pricing_race(
+        prices, quotes, models=model, cores=1, seed=1, **settings
+    ).errors()
+    print(f"\n{model}, {year}: RMSE {table['rmse'].item():.2f}")
+    ratio = table["rmse"].item() / values.RACE_RMSE[year][model.removeprefix("ml-")]
+    # A calibration's loss has several valleys, and seeds or searches that end in different ones
+    # differ by up to a fifth out of sample.
+    assert ratio == pytest.approx(1, abs=0.25 if model in ("implied-gjr", "fhs-gjr") else 0.1)
+    assert table["quotes"].item() == values.RACE_QUOTES[year]

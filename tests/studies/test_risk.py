@@ -9,6 +9,7 @@ from scipy import stats
 import bayesgarch as bg
 from bayesgarch.errors import DataError, InputError, StudyWarning
 from tests.panels import MARKET, panel
+from tests.recipes import values
 
 PRICES = bg.datasets.sp500()
 STEADY = pd.Series(0.16, PRICES.index)
@@ -129,7 +130,7 @@ def test_bishoens_vix_backtest_as_recomputed(market_data):
     ).forecasts
     table = table[table["target"].dt.day_of_week == 2]
     hits = [int((table["outcome"] < -table[f"var_{p}"]).sum()) for p in (0.01, 0.05, 0.1)]
-    assert (len(table), hits) == (519, [8, 32, 53])
+    assert (len(table), hits) == (519, [count for _, count, _ in values.VIX_BACKTEST])
 
 
 def test_bishoens_rolling_gjr(market_data):

@@ -3,9 +3,10 @@ import pytest
 
 import bayesgarch as bg
 from bayesgarch.studies import Entrant
+from tests.recipes import values
 
 PRICES = bg.datasets.sp500()
-# Lam (2004): Table 49's realised variances, and its GARCH strikes with the units put right.
+# Lam (2004): Table 49's realised variances.
 REALIZED = [
     [0.04093, 0.03939, 0.03599],
     [0.05225, 0.03819, 0.03568],
@@ -13,14 +14,6 @@ REALIZED = [
     [0.03702, 0.03291, 0.03432],
     [0.02514, 0.02798, 0.03743],
     [0.02566, 0.03089, 0.05703],
-]
-STRIKES = [
-    [0.0442, 0.0453, 0.0456],
-    [0.0443, 0.0455, 0.0459],
-    [0.0418, 0.0442, 0.0451],
-    [0.0621, 0.0568, 0.0546],
-    [0.0481, 0.0488, 0.0490],
-    [0.0467, 0.0482, 0.0486],
 ]
 GARCH = Entrant(bg.GARCH(mean="zero", start="mean_square"), "ml")
 
@@ -36,7 +29,7 @@ def test_lams_eighteen_realised_variances_and_corrected_strikes():
     # Within one unit of the last printed digit.
     assert abs((1e5 * table["outcome"]).round() - np.round(1e5 * np.ravel(REALIZED))).max() <= 1
     # The study estimates afresh. At the printed parameters, pricing/test_variance.py holds 1e-4.
-    np.testing.assert_allclose(table["strike"], np.ravel(STRIKES), rtol=0.02)
+    np.testing.assert_allclose(table["strike"], np.ravel(values.LAM_STRIKES), rtol=0.02)
 
 
 def test_option_strikes_exceed_the_outcome_as_in_the_thesis(tmp_path):

@@ -5,6 +5,7 @@ import pytest
 import bayesgarch as bg
 from bayesgarch.errors import InputError, StudyWarning
 from tests.panels import MARKET, panel
+from tests.recipes import values
 
 PRICES = bg.datasets.sp500()
 
@@ -90,10 +91,10 @@ def test_ackermanns_buy_and_hold_and_lagged_vix_timing(ackermann):
     table = study.summary(costs=False, rate=0.0292)
     assert (study.targets["date"].nunique(), study.daily["date"].nunique()) == (60, 1149)
     assert table.loc[("buy-and-hold", 2), ["mean", "sharpe"]].tolist() == pytest.approx(
-        [0.16816, 0.7067], abs=5e-5
+        values.BUY_AND_HOLD, abs=5e-5
     )
-    assert table.loc["vix", "mean"].tolist() == pytest.approx([0.1663, 0.0837, 0.0425], abs=5e-5)
-    assert table.loc["vix", "sharpe"].tolist() == pytest.approx([0.755, 0.601, 0.292], abs=5e-4)
+    assert table.loc["vix", "mean"].tolist() == pytest.approx(values.TIMING_MEANS, abs=5e-5)
+    assert table.loc["vix", "sharpe"].tolist() == pytest.approx(values.TIMING_SHARPES, abs=5e-4)
 
 
 def test_ackermanns_published_figures_need_a_look_ahead(ackermann):
@@ -101,9 +102,9 @@ def test_ackermanns_published_figures_need_a_look_ahead(ackermann):
         study = timing(**ackermann, lag=0)
     table = study.summary(costs=False, rate=0.0292).loc["vix"]
     assert table.loc[2, ["weight", "weight_sd"]].tolist() == pytest.approx(
-        [1.0804, 0.3368], abs=5e-5
+        values.LOOK_AHEAD_WEIGHT, abs=5e-5
     )
-    assert table["mean"].tolist() == pytest.approx([0.1754, 0.0883, 0.0447], abs=5e-5)
+    assert table["mean"].tolist() == pytest.approx(values.LOOK_AHEAD_MEANS, abs=5e-5)
     assert table["sharpe"].tolist() == pytest.approx([0.806, 0.652, 0.343], abs=5e-4)
     # After costs there is only the thesis's own figure, which is 0.1% above ours before costs.
     assert study.summary().loc["vix", "mean"].tolist() == pytest.approx(

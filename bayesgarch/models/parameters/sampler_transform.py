@@ -7,6 +7,7 @@ nearly symmetric, where a logarithm would leave a long tail. The interval of a p
 one. A positive parameter is on a log scale, and any other is in units of its `typical_size`.
 """
 
+import functools
 import itertools
 import math
 from typing import Any, NamedTuple
@@ -105,7 +106,7 @@ def room_of(model: Model, theta: Floats, column: int, zeroed: Ints) -> tuple[Flo
     with np.errstate(all="ignore"):
         rooms = [model.equation.headroom_in(columns, k, column) for k in copies // layout.width]
     floor = None if layout.floors[column] < 0 else columns[layout.floors[copies]].max(axis=0)
-    return floor, np.min(rooms, axis=0)
+    return floor, functools.reduce(np.minimum, rooms)
 
 
 @inline
