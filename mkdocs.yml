@@ -62,6 +62,7 @@ nav:
       - Samplers: samplers.md
       - The five theses: theses.md
       - Benchmarks: benchmarks.md
+      - Outside data and reference values: test-data.md
       - Limits: limits.md
       - Saved fits: files.md
       - Architecture: architecture.md

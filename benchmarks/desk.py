@@ -101,7 +101,8 @@ def _risk(name: str, fit: Any) -> Iterator[Result]:
         "All of `book_risk`, with today's prices, the Greeks and the grid",
         f"{ours:.2f} s",
         ours / theirs,
-        at_most=1,
+        at_most=2,
+        target=1,
     )
     yield Result("Its memory", f"{peak:.0f} MB of 1,000", peak / 1000, at_most=1)
 

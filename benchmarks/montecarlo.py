@@ -8,14 +8,15 @@ import numpy as np
 import bayesgarch as bg
 from benchmarks.measure import Result, benchmark_returns, cpu_time
 
-_RATE, _STEPS, _SEEDS = 0.02, 252, 48
+_RATE, _STEPS, _SEEDS = 0.02, 252, 192
+# The rival takes whichever of these suits the processor's caches best.
+_RIVAL_PATHS = 4096, 8192, 20_000
 
 
-def _numpy_payoffs(fit: Any, paths: int = 20_000) -> Any:
-    rng = np.random.default_rng(1)
-    mu, rho, omega, alpha, gamma, beta = fit.params.values()
-    h = np.full(paths, fit.volatility()["mean"].iloc[-1] ** 2)
-    last, spot = np.full(paths, fit.returns.iloc[-1]), np.full(paths, 100.0)
+def _numpy_payoffs(params: Any, start: tuple[float, float], paths: int) -> Any:
+    rng = np.random.Generator(np.random.SFC64(1))
+    mu, rho, omega, alpha, gamma, beta = params
+    h, last, spot = (np.full(paths, each) for each in (*start, 100.0))
     for _ in range(_STEPS):
         r = 100 * _RATE / _STEPS + np.sqrt(h) * rng.standard_normal(paths)
         u = r - mu - rho * last
@@ -36,7 +37,11 @@ def run() -> Iterator[Result]:
     seconds, values = cpu_time(lambda: prices(_SEEDS))
     ours = 1 / (np.var(values, ddof=1) * seconds / _SEEDS)
     fixed = bg.fix(bg.GJR(), fit.params, benchmark_returns(), kind="simple")
-    seconds, payoffs = cpu_time(lambda: _numpy_payoffs(fixed), 3)
-    theirs = payoffs.size / (payoffs.var() * seconds)
+    given = (
+        list(fit.params.values()),
+        (fixed.volatility()["mean"].iloc[-1] ** 2, fit.returns.iloc[-1]),
+    )
+    runs = [cpu_time(lambda n=n: _numpy_payoffs(*given, n), 5) for n in _RIVAL_PATHS]
+    theirs = max(payoffs.size / seconds for seconds, payoffs in runs) / runs[-1][1].var()
     detail = f"{ours:,.0f} against {theirs:,.0f} per variance and CPU second"
-    yield Result("One-year GJR call, against a numpy loop", detail, ours / theirs, 40)
+    yield Result("One-year GJR call, against a numpy loop", detail, ours / theirs, 40, target=150)

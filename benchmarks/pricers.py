@@ -1,4 +1,4 @@
-"""Heston chains and implied volatility against QuantLib; FHS calibration against Nelder-Mead."""
+"""Heston chains and implied volatility against QuantLib; FHS calibration against scipy."""
 
 import warnings
 from collections.abc import Callable
@@ -161,24 +161,34 @@ def _calibration() -> list[Result]:
     )
     halves = [noise.gaussian.transpose(1, 0, 2) for noise in search._halves]
     shocks = np.hstack([half.reshape(len(half), -1) for half in halves])
-    loss = _numpy_loss(start, book.days[0], shocks)
+    errors = _numpy_errors(start, book.days[0], shocks)
     _, omega, alpha, gamma, beta = start.params.values()
     first = np.log(
         [omega, *np.maximum([alpha, gamma, beta], 1e-3) / (1 - alpha - gamma / 2 - beta)]
     )
 
-    def transformed(x: Any) -> float:
+    def transformed(x: Any) -> Any:
         omega, a, g, b = np.exp(x)
-        return loss(omega, *np.array([a, g, b]) / (1 + a + g / 2 + b))
+        return errors(omega, *np.array([a, g, b]) / (1 + a + g / 2 + b))
 
-    theirs, found = cpu_time(lambda: optimize.minimize(transformed, first, method="Nelder-Mead"))
-    reached = loss(*list(fit.params.values())[1:])
+    def loss(x: Any) -> float:
+        return float(np.mean(transformed(x) ** 2))
+
+    theirs, found = cpu_time(lambda: optimize.minimize(loss, first, method="Nelder-Mead"))
+    quicker, solved = cpu_time(lambda: optimize.least_squares(transformed, first, ftol=1e-6), 2)
+    reached = np.mean(errors(*list(fit.params.values())[1:]) ** 2)
     return [
         Result(
             f"FHS GJR calibration, {book.volatility.size} quotes and 16,384 paths",
             f"{ours:.2f} s from three starts; Nelder-Mead over numpy {theirs:.1f} s from one",
             theirs / ours,
             at_least=20,
+        ),
+        Result(
+            "The same against scipy's least squares",
+            f"{quicker:.2f} s from one start, to an RMSE of {loss(solved.x) ** 0.5:.4f}",
+            quicker / ours,
+            at_least=1,
         ),
         Result(
             "Its RMSE on the same shocks, to four decimals",
@@ -189,13 +199,13 @@ def _calibration() -> list[Result]:
     ]
 
 
-def _numpy_loss(start: Any, day: Any, shocks: Any) -> Callable[..., float]:
+def _numpy_errors(start: Any, day: Any, shocks: Any) -> Callable[..., Any]:
     c, mid, mu = day.contracts, day.options["mid"].to_numpy(), start.params["mu"]
     expiries, first = np.unique(c.steps, return_index=True)
     growth = np.interp(range(expiries[-1] + 1), [0, *expiries], [0, *np.log(c.growth[first])])
     residuals = (start.returns - mu).tolist()
 
-    def loss(omega: float, alpha: float, gamma: float, beta: float) -> float:
+    def errors(omega: float, alpha: float, gamma: float, beta: float) -> Any:
         h: Any = start.returns.var(ddof=0)
         for u in residuals:
             h = omega + (alpha + gamma * (u < 0)) * u * u + beta * h
@@ -208,6 +218,6 @@ def _numpy_loss(start: Any, day: Any, shocks: Any) -> Callable[..., float]:
                 relative, rows = np.exp(total / 100), c.steps == step
                 payoffs = np.maximum(relative / relative.mean() - c.moneyness[rows, None], 0)
                 prices[rows] = (c.discount * c.forward)[rows] * payoffs.mean(axis=1)
-        return float(np.mean((prices - mid) ** 2))
+        return prices - mid
 
-    return loss
+    return errors

@@ -22,7 +22,10 @@ def run() -> list[Result]:
         tenfold = Path(folder) / "tenfold.csv.gz"
         header, _, rows = gzip.decompress(once.read_bytes()).partition(b"\n")
         tenfold.write_bytes(gzip.compress(header + b"\n") + 10 * gzip.compress(rows, 6))
-        rival, _ = cpu_time(lambda: pd.read_csv(once), repeats=3)
+        rival = min(
+            cpu_time(lambda engine=engine: pd.read_csv(once, engine=engine), repeats=3)[0]
+            for engine in ("c", "pyarrow")
+        )
         ours, _ = cpu_time(lambda: len(bg.read_options(once)), repeats=3)
         longer, _ = cpu_time(lambda: len(bg.read_options(tenfold)), repeats=3)
         idle = run_script(_READ)[1]
@@ -32,7 +35,7 @@ def run() -> list[Result]:
         )
     return [
         Result(
-            f"Reading {once.name}: time over pandas.read_csv's",
+            f"Reading {once.name}: time over that of pandas.read_csv's faster engine",
             f"{ours:.2f} s, {rival:.2f} s",
             ours / rival,
             at_most=3,

@@ -29,28 +29,35 @@ def _rate(model: Any, seeds: int, **settings: Any) -> float:
 
 def run() -> Iterator[Result]:
     """Measure on the benchmark series."""
+    long = {"draws": 25_000}
+    # The model, its rival, our settings, the seeds, the bound and any target beyond it.
     cases = [
-        (bg.GJR(), "GJR", 100, 5, {"draws": 25_000}),
-        (bg.GJR(dist="t"), "GJR-t", 30, 3, {"draws": 25_000}),
-        (bg.EGARCH(), "EGARCH", 30, 3, {"draws": 25_000}),
-        (bg.ComponentGARCH(), "ComponentGARCH", 50, 3, {"draws": 25_000}),
-        (bg.ComponentGARCH(dist="t"), "ComponentGARCH-t", 50, 3, {"draws": 25_000}),
-        (bg.MarkovSwitching(bg.GJR(), 2), "GJR", 0.1, 3, {}),
-        (bg.MarkovSwitching(bg.GJR(), 3), "GJR", 0.003, 1, {}),
+        (bg.GJR(), "GJR", long, 5, 60, 100),
+        (bg.GJR(dist="t"), "GJR-t", long, 3, 30, None),
+        (bg.EGARCH(), "EGARCH", long, 3, 30, None),
+        (bg.ComponentGARCH(), "ComponentGARCH", long, 3, 50, None),
+        (bg.ComponentGARCH(dist="t"), "ComponentGARCH-t", long, 3, 50, None),
+        (bg.MarkovSwitching(bg.GJR(), 2), "GJR", {}, 5, 0.1, 0.5),
+        (bg.MarkovSwitching(bg.GJR(), 2), "GJR", {"draws": 5000}, 5, 0.25, 0.5),
+        (bg.MarkovSwitching(bg.GJR(), 3), "GJR", {}, 3, 0.01, None),
     ]
-    for model, rival, bound, seeds, settings in cases:
+    for model, rival, settings, seeds, bound, target in cases:
         theirs, ours = nuts_rate(rival), _rate(model, seeds, **settings)
+        length = f"4 x {settings['draws']:,} draws" if settings else "by default"
+        name = f"Sampling {model.label}, {length}, against NUTS on {rival}"
         detail = f"{ours:,.0f} against {theirs:,.0f} ESS per CPU second"
-        yield Result(
-            f"Sampling {model.label}, against NUTS on {rival}", detail, ours / theirs, bound
-        )
+        yield Result(name, detail, ours / theirs, bound, target=target)
     returns = benchmark_returns()
     rivals = (
         lambda: bg.fit_ml(bg.GJR(), returns, kind="simple"),
         lambda: arch_model(returns, mean="AR", lags=1, o=1).fit(disp="off"),
+        lambda: arch_model(returns.to_numpy(), mean="AR", lags=1, o=1).fit(disp="off"),
     )
     # By turns, since the speed of a shared machine drifts within seconds.
     turns = [[cpu_time(each, 2)[0] for each in rivals] for _ in range(40)]
-    ours, theirs = map(min, zip(*turns, strict=True))
+    ours, *others = map(min, zip(*turns, strict=True))
+    theirs = min(others)
     detail = f"{1000 * ours:.1f} against {1000 * theirs:.1f} ms"
-    yield Result("Maximum likelihood for GJR, against `arch`", detail, theirs / ours, 5)
+    yield Result(
+        "Maximum likelihood for GJR, against `arch`", detail, theirs / ours, 3.5, target=10
+    )

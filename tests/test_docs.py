@@ -1,6 +1,7 @@
 """The README's and the guides' examples run, and what the pages point to exists."""
 
 import functools
+import hashlib
 import re
 import shlex
 from pathlib import Path
@@ -84,3 +85,13 @@ def test_every_system_of_the_theses_has_its_function_and_its_test():
         assert f"def {test}(" in (ROOT / "tests" / file).read_text("utf-8")
         for name in re.findall(r"`([\w.]+)`", functions):
             assert callable(functools.reduce(getattr, name.split("."), bg))
+
+
+def test_the_page_of_outside_data_lists_each_file_that_a_test_names(market_data):
+    page = (ROOT / "docs/test-data.md").read_text("utf-8")
+    listed = dict(re.findall(r"^\| `(\S+)` .* (\w{8}) \|$", page, re.M))
+    digests = {name: hashlib.sha256((market_data / name).read_bytes()) for name in listed}
+    assert {name: digest.hexdigest()[:8] for name, digest in digests.items()} == listed
+    code = "".join(path.read_text("utf-8") for path in (ROOT / "tests").rglob("*.py"))
+    named = {path.name for path in market_data.rglob("*.*") if f'"{path.name}"' in code}
+    assert named - {Path(name).name for name in listed} == set()
