@@ -1,12 +1,13 @@
 """Every benchmark's own side against the last release, in the same run.
 
-The two run at the same moment, a core each, and swap cores from round to round. So they share
-whatever else the machine is doing.
+The two take turns on one core, a time slice each, and their CPU times are compared. On a shared
+machine a core's speed can change by half within seconds, and this way both meet the same changes.
 """
 
 import io
 import os
 import re
+import statistics
 import subprocess
 import sys
 import tarfile
@@ -21,6 +22,7 @@ from benchmarks import reading, scaling, studies
 from benchmarks.measure import Result, market_data
 
 RELEASE, MOST_SLOWDOWN = "ff5d676", 1.1
+_ROUNDS = 2
 _ROOT = Path(__file__).parent.parent
 _SETUP = """
 import numpy as np, pandas as pd, bayesgarch as bg
@@ -79,9 +81,9 @@ class Task(NamedTuple):
 
     name: str
     code: str
-    rounds: int = 2
+    #: Its time counts from the start of the interpreter.
     is_whole: bool = False
-    #: It needs both cores, so the two sides take turns.
+    #: It needs two cores, so the sides run one after the other, by the wall clock.
     is_parallel: bool = False
     #: It starts from an empty cache of compiled code.
     is_cold: bool = False
@@ -129,10 +131,10 @@ def _tasks(folder: Path) -> Iterator[Task]:
     yield Task(
         "Fit, price and report, compiling first", report, is_whole=True, is_cold=True, target=0.5
     )
-    yield Task("Fit, price and report, compiled already", report, rounds=4, is_whole=True)
+    yield Task("Fit, price and report, compiled already", report, is_whole=True)
     yield Task("10,000 contracts on a million paths", scaling.MANY_CONTRACTS, is_whole=True)
     long = scaling.SWITCHING.format(days=20_000)
-    yield Task("Two regimes on 20,000 returns", long, rounds=1, is_whole=True)
+    yield Task("Two regimes on 20,000 returns", long, is_whole=True)
     yield Task("A backtest of 125 windows", studies.WINDOWS.format(start=2009), is_whole=True)
     workers = studies.WORKERS.format(start="2015", cores=2)
     yield Task("A backtest on two workers", workers, is_whole=True, is_parallel=True)
@@ -144,6 +146,7 @@ def _seconds(task: Task, source: Path, cores: list[int]) -> float:
         if task.is_cold:
             environment["BAYESGARCH_CACHE_DIR"] = empty
         code = f"import os; os.sched_setaffinity(0, {cores})\n{task.code}"
+        code += "\nimport time; print(time.process_time())" * task.is_whole
         start = time.perf_counter()
         done = subprocess.run(
             [sys.executable, "-W", "ignore", "-c", code],
@@ -153,17 +156,22 @@ def _seconds(task: Task, source: Path, cores: list[int]) -> float:
             text=True,
             check=True,
         )
-        return time.perf_counter() - start if task.is_whole else float(done.stdout.split()[-1])
+        return time.perf_counter() - start if task.is_parallel else float(done.stdout.split()[-1])
 
 
 def _compare(task: Task, sources: list[Path]) -> Result:
-    cores, rounds = sorted(os.sched_getaffinity(0))[:2], []
-    with ThreadPoolExecutor(1 if task.is_parallel else len(cores)) as pool:
-        for _ in range(task.rounds):
-            own = [cores, cores] if task.is_parallel else [cores[:1], cores[-1:]]
-            rounds.append(list(pool.map(_seconds, [task, task], sources, own)))
-            cores.reverse()
-    ours, theirs = map(min, zip(*rounds, strict=True))
+    cores = sorted(os.sched_getaffinity(0))[:2]
+
+    def round_on(own: list[int]) -> list[float]:
+        with ThreadPoolExecutor(1 if task.is_parallel else len(sources)) as pool:
+            return list(pool.map(lambda source: _seconds(task, source, own), sources))
+
+    if task.is_parallel:
+        rounds = [round_on(cores) for _ in range(_ROUNDS)]
+    else:
+        with ThreadPoolExecutor(len(cores)) as pool:
+            rounds = list(pool.map(round_on, [[cores[i % len(cores)]] for i in range(_ROUNDS)]))
+    ours, theirs = map(statistics.geometric_mean, zip(*rounds, strict=True))
     detail = f"{ours:.3g} s against {theirs:.3g} s"
     name = f"{task.name}: time over {RELEASE}'s"
     return Result(name, detail, ours / theirs, at_most=task.at_most, target=task.target)

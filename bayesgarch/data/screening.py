@@ -192,7 +192,8 @@ def _filled_holidays(moves: Floats, days: pd.DatetimeIndex) -> Ints:
     """Find repeats on days when markets shut, if those are the rule and not chance."""
     still = moves == 0
     filled = np.zeros(moves.size, bool)
-    if 0 < still.mean() < 0.5:
+    # The days of the repeats alone are quick to look at, and usually settle it.
+    if 0 < still.mean() < 0.5 and any(closed.any() for closed, _ in _closures(days[still])):
         for closed, least in _closures(days):
             if (still & closed).sum() >= max(least, max(0.3, 2 * still.mean()) * closed.sum()):
                 filled |= still & closed

@@ -135,6 +135,16 @@ def scatter(table: Floats, first: int, block: Block) -> None:
     raise NotImplementedError
 
 
+def _keep_rolled(module: Any, *last_blocks: Any) -> None:
+    """Tell the optimiser to leave some loops alone. It would spend long on them for nothing."""
+    hint = module.add_metadata(["llvm.loop.disable_nonforced"])
+    for block in last_blocks:
+        # LLVM knows a loop's hints by their first entry, which is the list itself.
+        hints = module.add_metadata([f"{block.parent.name} {block.name}", hint])
+        hints.operands = (hints, hint)
+        block.terminator.set_metadata("llvm.loop", hints)
+
+
 def _transposition(function: Any) -> None:
     """Emit the loop directly: written in Python, it takes seconds to optimise in each kernel."""
 
@@ -144,10 +154,7 @@ def _transposition(function: Any) -> None:
         table = context.make_array(signature.args[0])(context, builder, table)
         rows, columns = cgutils.unpack_tuple(builder, table.shape)
         last, lanes = builder.sub(rows, rows.type(1)), rows.type(signature.args[2].dtype.count)
-        numbers, size = (
-            builder.bitcast(block, table.data.type),
-            signature.args[0].dtype.bitwidth // 8,
-        )
+        numbers = builder.bitcast(block, table.data.type)
         with cgutils.for_range(builder, lanes) as countdown:
             # Backwards, so that the last real lane is written after those that pad it.
             lane = builder.sub(builder.sub(lanes, lanes.type(1)), countdown.index)
@@ -158,8 +165,10 @@ def _transposition(function: Any) -> None:
                 cell = builder.gep(start, [column.index])
                 slot = builder.gep(numbers, [builder.add(builder.mul(column.index, lanes), lane)])
                 source, target = (cell, slot) if function is gather else (slot, cell)
-                # An atomic store is a plain one, but that the optimiser leaves its loop alone.
-                builder.store_atomic(builder.load(source), target, "unordered", size)
+                builder.store(builder.load(source), target)
+                inner = builder.block
+            outer = builder.block
+        _keep_rolled(builder.module, inner, outer)
         return context.get_dummy_value()
 
 

@@ -2,6 +2,7 @@
 
 import enum
 import math
+import secrets
 
 import numpy as np
 
@@ -63,7 +64,7 @@ class Stream(enum.IntEnum):
 def resolve_seed(seed: int | None) -> int:
     """Check a seed, or draw one, so that every result can record how to repeat it."""
     if seed is None:
-        return int(np.random.default_rng().integers(2**31))
+        return secrets.randbits(31)
     return check_count("seed", seed, least=0)
 
 

@@ -137,11 +137,14 @@ def _solve(terms: ExerciseTerms, price: Floats, exercise: str) -> tuple[Floats, 
     """Take prices per unit of strike; return deviations, and positions in `_REASONS`."""
     strike, value = reduced = np.empty((2, price.size))
     codes = np.empty(value.size, np.int8)
-    _reduce(terms.spread, price, exercise != EUROPEAN, reduced, codes)
+    spread = terms.spread
+    with np.errstate(over="ignore"):
+        discounts = np.exp(-spread.payout), np.exp(-spread.interest)
+    _reduce(spread, discounts, price, exercise != EUROPEAN, reduced, codes)
     if exercise == EUROPEAN:
         deviation = black.implied_deviation(strike, value)
     elif exercise == WHALEY:
-        deviation = whaley.implied_deviation(terms.spread, np.where(value > 0, price, np.nan))
+        deviation = whaley.implied_deviation(spread, np.where(value > 0, price, np.nan))
     else:
         rows = np.flatnonzero((value > 0) & (strike > 0) & (terms.years > 0))
         deviation = np.full(price.size, np.nan)
@@ -152,11 +155,18 @@ def _solve(terms: ExerciseTerms, price: Floats, exercise: str) -> tuple[Floats, 
 
 
 @kernel
-def _reduce(terms: AmericanTerms, price: Floats, american: bool, out: Floats, codes: Ints) -> None:
+def _reduce(
+    terms: AmericanTerms,
+    discounts: tuple[Floats, Floats],
+    price: Floats,
+    american: bool,
+    out: Floats,
+    codes: Ints,
+) -> None:
     """Fill in K / F and the time value, and the reason to give if they have no volatility."""
-    sign, spot, interest, payout = terms
+    sign, spot = terms.sign, terms.spot
     for i in range(codes.size):
-        share, cash = spot[i] * math.exp(-payout[i]), math.exp(-interest[i])
+        share, cash = spot[i] * discounts[0][i], discounts[1][i]
         least = max(sign[i] * (share - cash), sign[i] * (spot[i] - 1.0) * american, 0.0)
         excess, noise = price[i] - least, _ROUNDING * (share + cash) * (least > 0.0)
         out[0, i], out[1, i] = cash / share, excess / share if excess > noise else 0.0
@@ -187,6 +197,6 @@ def _numbers(name: str, value: Any) -> Floats:
 def _signs(types: Any) -> Floats:
     names = np.atleast_1d(types.to_numpy(object, na_value="") if hasattr(types, "iloc") else types)
     is_call = names == "call"
-    if not (is_call | (names == "put")).all():
+    if not (names[~is_call] == "put").all():
         is_call = OptionChain(pd.DataFrame({"type": names})).is_call
     return np.where(is_call, 1.0, -1.0)

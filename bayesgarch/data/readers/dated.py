@@ -160,6 +160,8 @@ def index_dates(
     """Read the dates in an index as a table's are read. Return None if it holds none."""
     if index.empty:
         return None
+    if _holds_plain_days(index) and not (like and like.has_bars):
+        return pd.DatetimeIndex(index.to_numpy(), name="date"), Stamping()
     table = _with_joined_dates(index_table(index, f"The index of the {what}"))
     dates = next((each for each in _likeliest_dates(table) if _holds_dates(table, each)), None)
     if dates is None:
@@ -177,6 +179,13 @@ def index_dates(
         )
     # Through numpy, so that no frequency comes along.
     return pd.DatetimeIndex(days.to_numpy(), name="date"), stamping
+
+
+def _holds_plain_days(index: pd.Index) -> bool:
+    """Tell an index that reading would leave as it is: distinct midnights, in no time zone."""
+    return bool(
+        index.dtype == "M8[ns]" and not index.hasnans and index.is_normalized and index.is_unique
+    )
 
 
 def counted(count: int, thing: str) -> str:

@@ -7,9 +7,9 @@ import numpy as np
 
 from bayesgarch.models.parts import Day, Observations
 from bayesgarch.numerics.arrays import Floats
-from bayesgarch.numerics.blocks import gather, scratch, store
+from bayesgarch.numerics.blocks import gather, store, wide_scratch
 from bayesgarch.numerics.jit import kernel
-from bayesgarch.numerics.lanes import LANES, filled, minimum, padded, where
+from bayesgarch.numerics.lanes import WIDE_LANES, filled, minimum, padded, where
 from bayesgarch.numerics.static import alike, take
 
 #: Days per logarithm. Their product of variances stays in range for variances of 1e-19 to 1e19.
@@ -18,7 +18,7 @@ TALLY_DAYS = 16
 
 def recursive_log_likelihood(equation: Any, theta: Floats, data: Observations) -> Floats:
     """Return the log-likelihood of each row of `theta`; -inf where the variance breaks down."""
-    out = np.empty(padded(len(theta)))
+    out = np.empty(padded(len(theta), WIDE_LANES))
     first_variances = np.ascontiguousarray(equation.first_variances(theta, data))
     _log_likelihood(equation, np.ascontiguousarray(theta), first_variances, data, out)
     return out[: len(theta)]
@@ -29,8 +29,8 @@ def _log_likelihood(
     equation: Any, theta: Floats, first_variances: Floats, data: Observations, out: Floats
 ) -> None:
     returns, law = data.returns, equation.innovation
-    block, opening = scratch(theta.shape[1], theta), scratch(1, theta)
-    for first in range(0, theta.shape[0], LANES):
+    block, opening = wide_scratch(theta.shape[1], theta), wide_scratch(1, theta)
+    for first in range(0, theta.shape[0], WIDE_LANES):
         gather(theta, first, block)
         gather(first_variances, first, opening)
         drift = take(equation.drift, block, 0)

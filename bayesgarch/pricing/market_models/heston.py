@@ -92,15 +92,16 @@ class Heston(MarketModel):
         if not self.rho * self.sigma:
             return np.zeros(contracts.strike.size)
         step = _VARIANCE_STEP * self.v0
-        (down,), (up,) = (
-            self.with_params(v0=self.v0 + each).time_values(contracts) for each in (-step, step)
-        )
+        down, up = self._integrate(contracts, (-step, step))[0][0]
         return self.rho * self.sigma * (up - down) / (2 * step)
 
-    def _integrate(self, contracts: Contracts) -> tuple[Floats, float]:
-        row = np.zeros((1, len(Bates.ranges)))
-        row[0, : len(self.ranges)] = list(self.params.values())
-        return fourier_curves(_LAW, row, contracts.years, contracts.moneyness)
+    def _integrate(
+        self, contracts: Contracts, v0_shifts: tuple[float, ...] = (0.0,)
+    ) -> tuple[Floats, float]:
+        rows = np.zeros((len(v0_shifts), len(Bates.ranges)))
+        rows[:, : len(self.ranges)] = list(self.params.values())
+        rows[:, 0] += v0_shifts
+        return fourier_curves(_LAW, rows, contracts.years, contracts.moneyness)
 
 
 @dataclass(frozen=True)

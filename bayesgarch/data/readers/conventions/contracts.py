@@ -43,7 +43,8 @@ def add_style(terms: OptionColumns) -> None:
     guessed = is_open & (implied != "")
     if not guessed.any():
         return
-    style = pd.Series(implied.categories.take(implied.codes)).where(guessed)
+    codes = np.where(guessed, implied.codes, -1)
+    style = pd.Series(implied.categories.array.take(codes, allow_fill=True))
     terms.values["style"] = (style if stated is None else style.where(is_open, stated)).array
     for name in ("american", "european"):
         if (rows := guessed & (implied == name)).any():
@@ -58,7 +59,7 @@ def mark_nonstandard(terms: OptionColumns) -> None:
     if any("nonstandard" in column.labels for column in terms.table.columns):
         return
     root, marked = terms.values.get("root"), np.zeros(len(terms.table), bool)
-    if root is not None:
+    if root is not None and roots.are_some_numbered(root):
         underlying, expiry = terms.values.get("underlying_symbol"), terms.days("expiry")
         marked = roots.is_adjusted(root, underlying, expiry, is_us_listed=terms.has_us_symbols)
     if (flag := names.find_one(terms.unused, _SPECIAL_SETTLEMENT, (NUMBER, TEXT))) is not None:

@@ -124,6 +124,11 @@ def has_single_roots(days: pd.DatetimeIndex) -> bool:
     return not (days < _FIRST_SINGLE_ROOT).any()
 
 
+def are_some_numbered(root: Any) -> bool:
+    """Tell whether `is_adjusted` could mark any of these roots."""
+    return any(map(_adjusted_stem, pd.Series(root).unique()))
+
+
 def is_adjusted(root: Any, underlying: Any, expiry: Any, *, is_us_listed: bool) -> Bools:
     """Mark the roots that the OCC has numbered, as it does when their deliverable changes.
 

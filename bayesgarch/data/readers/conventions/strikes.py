@@ -11,6 +11,8 @@ _FAR_ABOVE_SPOT = 30
 _QUARTER, _NEARLY_ALL = 250, 0.8
 # No US chain has a median strike this high.
 _ABOVE_ANY_INDEX = 100_000
+# A median here only tells an order of magnitude, which so many values settle.
+_AMPLE = 50_000
 
 
 def are_thousandths(strikes: Floats, spot: Floats | None, put_bids: Floats | None) -> bool:
@@ -36,6 +38,7 @@ def are_thousandths(strikes: Floats, spot: Floats | None, put_bids: Floats | Non
 
 
 def median(values: Floats) -> float:
-    """Return the median of the finite values, or NaN if there are none."""
+    """Return the median of the finite values, or of an ample share; NaN if there are none."""
     known = values[np.isfinite(values)]
+    known = known[:: 1 + known.size // _AMPLE]
     return float(np.median(known)) if known.size else np.nan

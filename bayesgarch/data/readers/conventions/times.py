@@ -71,7 +71,7 @@ def _split(
     written = pd.DatetimeIndex(terms.values[term])
     days, times = stamps.days_and_times(written, terms.zone)
     terms.values[term] = days
-    if times is None and not written.dropna().is_normalized:
+    if times is None and days is not written and not written.dropna().is_normalized:
         first = written.notna().argmax()
         terms.notes.append(
             f"Stamps such as {written[first]} are midnights in another time zone, and were taken "
