@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from bayesgarch.data.history import History
 from bayesgarch.diagnostics.convergence import convergence_problems, drift_problems, regime_problems
 from bayesgarch.errors import (
@@ -78,7 +80,10 @@ def _split_warm_ups(result: Fit) -> list[str]:
     draws = result.sample.theta[:, result.model.layout.labels[label]].reshape(result.sample.shape)
     within = [mixing(draws[group]) for group in groups]
     excess = table.loc[label, "r_hat"] - 1
-    if not all(each.r_hat - 1 < excess / 2 and each.ess_bulk > _LEAST_ESS for each in within):
+    is_mixed = [each.r_hat - 1 < excess / 2 and each.ess_bulk > _LEAST_ESS for each in within]
+    lower, upper = np.transpose([np.quantile(draws[group], [0.1, 0.9]) for group in groups])
+    # A half that is stuck in a poor mode may not mix, but then it lies clear of the other.
+    if not (all(is_mixed) or (any(is_mixed) and lower.max() > upper.min())):
         return []
     first, second = (draws[group].mean() for group in groups)
     return [
