@@ -23,7 +23,7 @@ proofs: $(VENV)/.test
 
 # The suite on other random numbers.
 test-seeds: $(VENV)/.test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest $(PYTEST_ARGS) --seed-shift $(SHIFT) -m "not (study or proof or own_seeds)" tests
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest $(PYTEST_ARGS) --seed-shift $(SHIFT) -m "not (study or proof or other_process)" tests
 
 # The part of the suite that depends on ArviZ, to repeat under another Python.
 test-arviz: $(VENV)/.test

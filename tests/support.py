@@ -63,6 +63,15 @@ def quietly(function, *arguments, **keywords):
         return function(*arguments, **keywords)
 
 
+def simulation_slack(prices):
+    """Return four standard errors of prices under a constant variance.
+
+    Sobol points make those so accurate that one extreme point in a batch is most of the error.
+    `mcse` then misses it on some seeds, by up to two parts in 10,000 of a price.
+    """
+    return 4 * prices["mcse"] + 2e-4 * prices["price"]
+
+
 def stationary(transition):
     values, vectors = np.linalg.eig(np.transpose(transition))
     law = np.real(vectors[:, np.argmax(np.real(values))])

@@ -1,6 +1,7 @@
 """Default settings on real series, for switching GJR over three seeds and for every other model."""
 
 import time
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -25,7 +26,8 @@ def converged_fit(model, series, folder, seed, **settings):
         table = pd.read_csv(folder / FILES[series])
         data = {"prices": table["close"]} if "close" in table else {"returns": table["return_pct"]}
     start = time.process_time()
-    summary = quietly(bg.fit, model, seed=seed, **data, **settings).summary()
+    fit = quietly(bg.fit, model, seed=seed, **data, **settings)
+    summary = fit.summary()
     print(
         f"\n{model.label}, {series}, seed {seed}: R-hat {summary['r_hat'].max():.4f}, "
         f"ESS {summary['ess_bulk'].min():.0f}, {time.process_time() - start:.0f} CPU s",
@@ -33,18 +35,34 @@ def converged_fit(model, series, folder, seed, **settings):
     )
     assert summary["r_hat"].max() <= 1.01
     assert summary["ess_bulk"].min() >= 400
-    return summary
+    assert not any("not settled" in each for each in fit.warnings)
+    return fit
 
 
 @pytest.mark.parametrize("series", ["sp500", "dem2gbp", "smi", "dax"])
 @pytest.mark.parametrize("regimes", [2, 3])
 def test_switching_gjr_converges_to_the_same_place_from_every_seed(regimes, series, market_data):
     model = bg.MarkovSwitching(bg.GJR(), regimes)
-    tables = [converged_fit(model, series, market_data, seed) for seed in (1, 2, 3)]
+    fits = [converged_fit(model, series, market_data, seed) for seed in (1, 2, 3)]
+    tables = [fit.summary() for fit in fits]
+    evidence = [bg.marginal_likelihood(fit).log_value for fit in fits]
     # R-hat cannot see a mode that both warm-ups missed; more seeds can.
     gap = np.ptp([table["mean"] for table in tables], axis=0) / tables[0]["sd"]
     print(f"{model.label}, {series}: seeds differ by at most {gap.max():.2f} sd")
+    print(f"Log evidence {np.mean(evidence):.2f}, within {np.ptp(evidence):.2f}")
     assert gap.max() < 0.25
+    assert np.ptp(evidence) < 0.5
+
+
+def test_four_regimes_converge_or_say_that_they_did_not():
+    start, model = time.process_time(), bg.MarkovSwitching(bg.GJR(), 4)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        table = bg.fit(model, benchmark_returns(), kind="simple", seed=1).summary()
+    r_hat, size = table["r_hat"].max(), table["ess_bulk"].min()
+    print(f"R-hat {r_hat:.4f}, ESS {size:.0f}, {time.process_time() - start:.0f} CPU s")
+    print(*(each.message for each in caught), sep="\n")
+    said = any(issubclass(each.category, bg.errors.ConvergenceWarning) for each in caught)
+    assert said or (r_hat <= 1.01 and size >= 400)
 
 
 @pytest.mark.parametrize(

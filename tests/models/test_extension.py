@@ -71,6 +71,7 @@ def test_regimes_that_are_alike_reproduce_a_second_lag():
 
 
 @pytest.mark.arviz
+@pytest.mark.other_process
 @pytest.mark.parametrize("model", [own.TwoLags(), own.Announcements()], ids=lambda m: m.label)
 def test_it_fits_saves_loads_and_prices_in_another_process(model, tmp_path):
     inputs = MARKS if model.input_names else None

@@ -38,6 +38,7 @@ def test_everything_comes_back(saved):
     assert bg.load(saved).history.last_price == fit.history.last_price
 
 
+@pytest.mark.other_process
 def test_a_fit_prices_identically_under_the_other_arviz(saved, tmp_path):
     other = os.environ.get("BAYESGARCH_OTHER_PYTHON")
     if not other:

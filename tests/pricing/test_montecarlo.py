@@ -6,7 +6,7 @@ from scipy import stats
 import bayesgarch as bg
 from bayesgarch.errors import InputError, PricingWarning
 from tests.recipes.values import DUAN_CALL, DUAN_ERROR, NAGARCH_ERRORS, NAGARCH_PUTS
-from tests.support import GJR_PARAMS, benchmark_returns, black_scholes, gjr_fit
+from tests.support import GJR_PARAMS, benchmark_returns, black_scholes, gjr_fit, simulation_slack
 
 pytestmark = pytest.mark.filterwarnings("ignore:The spot, 100, is far")
 MARKET = {"spot": 100, "rate": 0.03, "dividend_yield": 0.01}
@@ -64,7 +64,7 @@ def test_constant_variance_gives_black_scholes_with_its_greeks():
     price, delta, gamma = black_scholes(
         100, options["strike"], options["steps"] / 252, 0.03, 0.01, 0.2
     )
-    assert (abs(table["price"] - price) < 4 * table["mcse"]).all()
+    assert (abs(table["price"] - price) < simulation_slack(table)).all()
     np.testing.assert_allclose(table["implied_vol"], 0.2, atol=5e-4)
     np.testing.assert_allclose(table["delta"], delta, atol=2e-3)
     np.testing.assert_allclose(table["gamma"], gamma, rtol=0.04)
@@ -143,7 +143,7 @@ def test_curves_and_cash_dividends_set_each_forward():
     )
     rates, spots = np.array([0.01, 0.04]), np.array([100, 100 - 2 * np.exp(-0.02 * 0.5)])
     expected = black_scholes(spots, 100, np.array([0.25, 1]), rates, 0, 0.2)[0]
-    assert (abs(table["price"] - expected) < 4 * table["mcse"]).all()
+    assert (abs(table["price"] - expected) < simulation_slack(table)).all()
 
 
 def test_variance_steps_over_trading_days_and_interest_over_calendar_days():

@@ -11,7 +11,7 @@ import bayesgarch as bg
 from bayesgarch.data.calendars import PLAIN_WEEKS
 from bayesgarch.data.clock import Clock, Moments
 from bayesgarch.errors import DataWarning, PricingWarning
-from tests.support import quietly
+from tests.support import quietly, simulation_slack
 
 FRIDAY = "2024-03-08"
 EXCHANGES = [name for name in exchange_calendars.get_calendar_names(False) if name.isupper()]
@@ -195,7 +195,7 @@ def test_a_part_of_a_day_keeps_its_variance(columns, date, steps):
     row = bg.price(fit, call(**columns), spot=2495, rate=0.0, date=date, seed=1).iloc[0]
     deviation = 0.01 * np.sqrt(steps)
     assert row["steps"] == steps
-    assert row["price"] == pytest.approx(black(2495, 2500, deviation), abs=4 * row["mcse"])
+    assert row["price"] == pytest.approx(black(2495, 2500, deviation), abs=simulation_slack(row))
     d = np.log(2495 / 2500) / deviation + deviation / 2
     assert row["delta"] == pytest.approx(stats.norm.cdf(d), abs=2e-3)
     assert row["gamma"] == pytest.approx(stats.norm.pdf(d) / (2495 * deviation), rel=0.03)

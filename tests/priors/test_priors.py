@@ -79,7 +79,9 @@ def test_prior_integrates_to_one_and_agrees_with_its_draws(model, prior):
     proposals = mixture.sample(rng, 200_000)
     log_weights = space.evaluate(proposals)[1] - space.log_normaliser - mixture.locate(proposals)[0]
     weights = np.exp(log_weights)
-    assert abs(weights.mean() - 1) < 4 * weights.std() / math.sqrt(weights.size)
+    # An order's share of the prior, which is about a half, is itself counted in 2**15 draws.
+    own_error = 0 if space.exchangeable else 2**-7.5
+    assert abs(weights.mean() - 1) < 4 * math.hypot(weights.std() / weights.size**0.5, own_error)
     error = x.std(axis=0) * math.sqrt((weights**2).sum() / weights.sum() ** 2 + 1 / len(x))
     assert (
         np.abs(np.average(proposals, axis=0, weights=weights) - x.mean(axis=0)) < 5 * error

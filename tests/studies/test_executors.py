@@ -45,12 +45,14 @@ def assert_same(first, second):
         pd.testing.assert_frame_equal(getattr(first, name), getattr(second, name), check_exact=True)
 
 
+@pytest.mark.other_process
 def test_threads_and_processes_give_the_serial_tables(serial):
     with concurrent.futures.ThreadPoolExecutor(2) as threads:
         assert_same(race(executor=threads), serial)
     assert_same(race(cores=2), serial)
 
 
+@pytest.mark.other_process
 def test_a_dask_cluster_on_loopback_gives_the_serial_tables(serial):
     from distributed import LocalCluster
 
@@ -59,6 +61,7 @@ def test_a_dask_cluster_on_loopback_gives_the_serial_tables(serial):
         assert_same(race(executor=cluster.scheduler_address), serial)
 
 
+@pytest.mark.other_process
 def test_a_killed_run_resumes(serial, runs, tmp_path):
     script = f"""
 import time
