@@ -34,6 +34,8 @@ from bayesgarch.samplers.target import Target
 from bayesgarch.samplers.warmup import Effort, Warm, refine, temper, warm_up
 
 _POPULATION = 768
+# The true prices cost about as much as this many moves on the surrogate.
+_SHORTEST_RUN = 20
 _EFFORT = Effort(islands=1, peaks=0, walkers=512, moves=5, rounds=2, components=3)
 
 
@@ -136,4 +138,4 @@ def _chains(
         settled = states_at(returns, warm.moves.mixture, x[:, : own.shape[1]].copy())
         bins, returns.adjustment = calibrate_filters(returns, settled, rng)
     generators = [stream(options.seed, Stream.CHAINS, i + 1) for i in range(options.chains)]
-    return walker_chains(joint._replace(memory=2 * joint.memory), generators, bins, 20)
+    return walker_chains(joint._replace(memory=2 * joint.memory), generators, bins, _SHORTEST_RUN)

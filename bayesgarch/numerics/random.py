@@ -74,7 +74,7 @@ def stream(seed: int | None, *task: int) -> np.random.Generator:
 
 
 def seed_sequence(seed: int, task: tuple[int, ...]) -> np.random.SeedSequence:
-    """Return the entropy of a `stream`. Every seeded result passes through here."""
+    """Return the entropy of a `stream`."""
     return np.random.SeedSequence(seed, spawn_key=task)
 
 

@@ -18,7 +18,7 @@ _LEAST_EFFICIENCY = 0.25
 _EFFECTIVE_PROPOSALS, _AMPLE_DAYS = 1.2, 1900
 # A point with this many times the usual ratio of posterior to mixture holds a chain about as long.
 _STICKY_RATIO = 30
-# A particle filter costs as much as a dozen moves, so a run before one is never shorter.
+# A particle filter costs about as much as the first number of moves, so a run before one is never shorter.
 _SHORTEST_FILTERED_RUN, _SHORTEST_RUN, _LONGEST_RUN = 14, 2, 600
 
 

@@ -143,7 +143,7 @@ class Moves:
             block=block,
             step=np.minimum(self.steps[block] * np.exp(rng.normal(0, 0.4, rows)), 1.0),
             chi_square=rng.chisquare(components.dof + size, rows),
-            choice=rng.random(rows),
+            choice=rng.random((rows,)),
             normal=normals(rng, x.shape),
         )
         _propose(components, self._conditionals, walkers.x, walkers.shares, random_inputs, x)

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from bayesgarch.numerics.blocks import load, store
-from bayesgarch.numerics.elementary import erfc, exp, log, log_gamma
+from bayesgarch.numerics.blocks import gather, load, load_wide, scatter, store, wide_scratch
+from bayesgarch.numerics.elementary import erfc, exp, log, log_gamma, rough_exp
 from bayesgarch.numerics.jit import kernel
-from bayesgarch.numerics.lanes import LANES
+from bayesgarch.numerics.lanes import LANES, WIDE_LANES
 from bayesgarch.numerics.random import normals, stream
 
 
@@ -30,6 +30,33 @@ def test_exp_and_log_match_numpy(dtype, tolerance):
     np.testing.assert_allclose(in_lanes(x)[0], np.exp(x.astype(float)), rtol=tolerance)
     x = np.geomspace(1e-35, 1e35, 1600).astype(dtype)
     np.testing.assert_allclose(in_lanes(x)[1], np.log(x.astype(float)), rtol=tolerance)
+
+
+@kernel
+def _rough(x, out):
+    for i in range(0, x.size, WIDE_LANES):
+        store(out, i, rough_exp(load_wide(x, i, i + LANES)))
+
+
+@pytest.mark.parametrize(("dtype", "tolerance"), [(np.float64, 1e-15), (np.float32, 1e-5)])
+def test_the_rough_exp_keeps_its_promise(dtype, tolerance):
+    x, out = np.linspace(-80, 0, 6400).astype(dtype), np.empty(6400, dtype)
+    _rough(x, out)
+    np.testing.assert_allclose(out, np.exp(x.astype(float)), rtol=tolerance)
+
+
+@kernel
+def _add_to_first_column(table, amounts):
+    block = wide_scratch(table.shape[1], table)
+    gather(table, 0, block)
+    block[0] += load_wide(amounts, 0, LANES)
+    scatter(table, 0, block)
+
+
+def test_lanes_that_only_pad_a_table_are_never_written_back():
+    table = np.arange(10.0).reshape(5, 2)
+    _add_to_first_column(table, 100.0 * np.arange(WIDE_LANES))
+    assert table.tolist() == [[0, 1], [102, 3], [204, 5], [306, 7], [408, 9]]
 
 
 def test_special_functions_match_scipy():

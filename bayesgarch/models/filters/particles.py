@@ -186,7 +186,7 @@ def _shifted(uniform: Real) -> Real:
 @inline
 def _trace(uniform: float, weight: Block, lane: int, each: int, parents: Ints, path: Ints) -> None:
     """Draw a last particle and follow its parents back."""
-    chosen = 0
+    chosen: Any = 0
     for n in range(parents.shape[1]):
         if weight[n, lane] > 0.0 and uniform >= 0.0:
             chosen = n
