@@ -18,8 +18,10 @@ _LEAST_EFFICIENCY = 0.25
 _EFFECTIVE_PROPOSALS, _AMPLE_DAYS = 1.2, 1900
 # A point with this many times the usual ratio of posterior to mixture holds a chain about as long.
 _STICKY_RATIO = 30
-# A particle filter costs about as much as the first number of moves, so a run before one is never shorter.
-_SHORTEST_FILTERED_RUN, _SHORTEST_RUN, _LONGEST_RUN = 14, 2, 600
+_SHORTEST_RUN, _LONGEST_RUN = 2, 600
+# A particle filter costs about this many moves per bin, so a run before one is never shorter. With
+# fewer bins than the second number, the run is as long as with that many.
+_MOVES_PER_BIN, _FEW_BINS = 4, 3
 
 
 def default_chains(
@@ -41,10 +43,10 @@ def default_chains(
                 )
                 for g in own
             ]
-    bins = 0
-    if target.model.path_dependent:
-        bins, target.adjustment = calibrate_filters(target, warm.walkers, rng)
-    return walker_chains(warm, own, bins, _SHORTEST_FILTERED_RUN if bins else _SHORTEST_RUN)
+    if not target.model.path_dependent:
+        return walker_chains(warm, own, 0, _SHORTEST_RUN)
+    bins, target.adjustment = calibrate_filters(target, warm.walkers, rng)
+    return walker_chains(warm, own, bins, _SHORTEST_RUN + _MOVES_PER_BIN * max(bins, _FEW_BINS))
 
 
 def walker_chains(
