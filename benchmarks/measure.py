@@ -64,3 +64,15 @@ def market_data() -> Path | None:
     """Return the folder of market data that may not be shipped, if there is one."""
     folder = os.environ.get("BAYESGARCH_MARKET_DATA")
     return Path(folder) if folder else None
+
+
+def weekly_quotes(folder: Path) -> str:
+    """Return code, for any release, that puts 2013's weekly chains and closes in `joint_data`."""
+    return f"""
+quotes = bg.read_options({str(folder / "spx_options_mid_2013_2015.csv.gz")!r})
+days = quotes["quote_date"].drop_duplicates()
+days = days[days.dt.year == 2013]
+quotes = quotes[quotes["quote_date"].isin(days.groupby(days.dt.to_period("W")).max()[-52:])]
+prices = bg.datasets.sp500()[:"2013-12-31"][-2001:]
+joint_data = dict(prices=prices, quotes=quotes, rate=0.001, dividend_yield=0.02)
+"""

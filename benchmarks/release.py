@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks import reading, scaling, studies
-from benchmarks.measure import Result, market_data
+from benchmarks.measure import Result, market_data, weekly_quotes
 
 RELEASE, MOST_SLOWDOWN = "ff5d676", 1.1
 _ROUNDS = 2
@@ -53,15 +53,6 @@ quotes = quotes[(quotes["quote_date"] == "2001-10-19") & (quotes["expiry"] < "20
 start = bg.fit_ml(bg.GJR(mean="constant"), prices=closes[:"2001-10-19"])
 """
 _LONG_SERIES = "long = np.tile(returns.to_numpy(), 10)"
-_WEEKLY_QUOTES = """
-quotes = bg.read_options({path!r})
-days = quotes["quote_date"].drop_duplicates()
-days = days[days.dt.year == 2013]
-quotes = quotes[quotes["quote_date"].isin(days.groupby(days.dt.to_period("W")).max()[-52:])]
-def joint(**more):
-    return bg.fit(bg.GJR(), prices=closes[:"2013-12-31"][-2001:], quotes=quotes, rate=0.001,
-                  dividend_yield=0.02, seed=1, progress=False, **more)
-"""
 _TIMING = """
 import time
 {warm}
@@ -124,9 +115,9 @@ def _tasks(folder: Path) -> Iterator[Task]:
         warm = f"switching({regimes}, returns[:40], draws=8, tune=0, chains=1)"
         yield _long_fit(f"A fit with {regimes} regimes", "", f"switching({regimes})", warm)
     if data:
-        weekly = _WEEKLY_QUOTES.format(path=str(data / "spx_options_mid_2013_2015.csv.gz"))
-        warm = "joint(draws=8, tune=0, chains=1)"
-        yield _long_fit("A fit with a year of weekly quotes", weekly, "joint()", warm)
+        joint = "bg.fit(bg.GJR(), **joint_data, seed=1, progress=False{})"
+        work, warm = joint.format(""), joint.format(", draws=8, tune=0, chains=1")
+        yield _long_fit("A fit with a year of weekly quotes", weekly_quotes(data), work, warm)
     report = scaling.REPORT.format(path=str(folder / "report.html"))
     yield Task(
         "Fit, price and report, compiling first", report, is_whole=True, is_cold=True, target=0.5
