@@ -99,11 +99,14 @@ class Evidence:
         posterior = states_at(target, mixture, np.concatenate(testing)).log_weight()
         proposals = states_at(target, mixture, mixture.sample(rng, _PROPOSALS))
         proposed = proposals.log_weight()
-        log_odds = math.log(effective_size(posterior.reshape(len(testing), -1)) / _PROPOSALS)
+        # Where the fast likelihood breaks down, the bridge is zero from both sides.
+        is_bridged = posterior > -math.inf
+        ranks = posterior.argsort().argsort().reshape(len(testing), -1)
+        log_odds = math.log(effective_size(ranks.astype(float)) / _PROPOSALS)
         log_value = float(np.median(posterior))
         for _ in range(100):
             ahead = np.exp(proposed - np.logaddexp(proposed + log_odds, log_value))
-            behind = np.exp(log_value - np.logaddexp(posterior + log_odds, log_value))
+            behind = is_bridged * np.exp(log_value - np.logaddexp(posterior + log_odds, log_value))
             log_value += math.log(ahead.mean() / behind.mean())
         variance = _relative_variance(ahead) / _PROPOSALS
         variance += _relative_variance(behind) / effective_size(behind.reshape(len(testing), -1))

@@ -197,7 +197,9 @@ class Model(Static, Record):
         """Return, for each row, the regimes in the order that they are reported."""
         if self.order_code == UNORDERED:
             return np.tile(np.arange(self.regimes), (len(theta), 1))
-        keys = [self.ordered_quantity(theta.T, k, self.order_code) for k in range(self.regimes)]
+        # A long-run variance may overflow, and is then rightly the largest.
+        with np.errstate(over="ignore"):
+            keys = [self.ordered_quantity(theta.T, k, self.order_code) for k in range(self.regimes)]
         return np.argsort(keys, axis=0, kind="stable").T
 
     @inline

@@ -22,9 +22,6 @@ _SHORTEST_RUN, _LONGEST_RUN = 2, 600
 # A particle filter costs about this many moves per bin, so a run before one is never shorter. With
 # fewer bins than the second number, the run is as long as with that many.
 _MOVES_PER_BIN, _FEW_BINS = 4, 3
-# Where both filters struggle, a third of the runs are undone, and longer ones do not help. Three
-# regimes then need two steps to a draw.
-_MANY_BINS = 5
 
 
 def default_chains(
@@ -49,25 +46,18 @@ def default_chains(
     if not target.model.path_dependent:
         return walker_chains(warm, own, 0, _SHORTEST_RUN)
     bins, target.adjustment = calibrate_filters(target, warm.walkers, rng)
-    shortest_run = _SHORTEST_RUN + _MOVES_PER_BIN * max(bins, _FEW_BINS)
-    is_hard = bins >= _MANY_BINS and target.adjustment is not None and target.model.regimes > 2
-    return walker_chains(warm, own, bins, shortest_run, thin=1 + is_hard)
+    return walker_chains(warm, own, bins, _SHORTEST_RUN + _MOVES_PER_BIN * max(bins, _FEW_BINS))
 
 
 def walker_chains(
-    warm: Warm, generators: list[np.random.Generator], bins: int, shortest_run: int, thin: int = 1
+    warm: Warm, generators: list[np.random.Generator], bins: int, shortest_run: int
 ) -> list[Chain]:
     """Return a chain of walkers per generator."""
     run = int(np.clip(warm.memory, shortest_run, _LONGEST_RUN))
     population = warm.walkers.x
     return [
         WalkerChain(
-            warm.moves,
-            g.choice(population, _WALKERS, replace=False),
-            g,
-            run=run,
-            bins=bins,
-            thin=thin,
+            warm.moves, g.choice(population, _WALKERS, replace=False), g, run=run, bins=bins
         )
         for g in generators
     ]

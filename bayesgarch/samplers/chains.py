@@ -130,15 +130,11 @@ class WalkerChain:
         *,
         run: int,
         bins: int,
-        thin: int = 1,
         true: Floats | None = None,
     ) -> None:
-        """A draw is kept every `thin` steps.
-
-        `true` is the true log-likelihood at the starts of one regime, if it is known.
-        """
+        """`true` is the true log-likelihood at the starts of one regime, if it is known."""
         self._moves, self._rng, self._run, self._bins = moves, rng, run, bins
-        self.walkers, self._thin = len(starts), thin
+        self.walkers = len(starts)
         self._state = states_at(moves.target, moves.mixture, starts.copy())
         if true is None:
             self._log_ratio, self._paths = self._correction(self._state)
@@ -146,11 +142,9 @@ class WalkerChain:
             self._log_ratio, self._paths = true - self._state.log_likelihood, no_paths(len(starts))
 
     def advance(self, steps: int, *, tuning: bool = False) -> Draws:
-        return Draws(*map(np.stack, zip(*(self._draw() for _ in range(steps)), strict=True)))
-
-    def _draw(self) -> Draws:
-        taken = [self.step(self._run) for _ in range(self._thin)]
-        return taken[-1]._replace(accepted=np.any([each.accepted for each in taken], axis=0))
+        return Draws(
+            *map(np.stack, zip(*(self.step(self._run) for _ in range(steps)), strict=True))
+        )
 
     def step(self, run: int) -> Draws:
         """Take one step of `run` moves. With none, only the estimate and the path are renewed."""

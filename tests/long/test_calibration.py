@@ -26,7 +26,7 @@ from bayesgarch.samplers.target import Target
 from tests.support import quietly
 
 REPLICATIONS, FEW_REPLICATIONS, DAYS, KEPT, BINS = 200, 80, 250, 63, 8
-DATES = pd.bdate_range("2020-01-01", periods=DAYS + 1)
+DATES = pd.bdate_range("2020-01-01", periods=DAYS + 1, name="date")
 REGRESSORS = pd.DataFrame(stream(0).normal([3, -200], [2, 50], (DAYS + 1, 2)), DATES, ["x", "w"])
 CASES = {
     "GJR": (bg.GJR(), Covariates()),

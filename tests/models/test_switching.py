@@ -11,6 +11,7 @@ from bayesgarch.errors import InputError
 from bayesgarch.models.filters.recursion import filter_days
 from bayesgarch.models.parts import observations
 from bayesgarch.numerics.random import stream
+from bayesgarch.samplers.target import Target
 from tests.recipes import values
 from tests.support import (
     GJR_PARAMS,
@@ -118,6 +119,18 @@ def test_a_coarse_particle_filter_is_unbiased_for_the_likelihood_and_the_paths(c
     weighted = ratio[:, None] * found
     gaps = weighted.mean(axis=0) - special.softmax(weights) @ exact
     assert (abs(gaps) < 4.5 * stats.sem(weighted) + 1e-4).all()
+
+
+@pytest.mark.proof
+@pytest.mark.parametrize("nodes", [2, 3])
+def test_the_collapsed_filter_is_positive_wherever_the_likelihood_matters(nodes):
+    """The sampler never goes where it is zero. An unlikely branch of EGARCH can overflow."""
+    model = bg.MarkovSwitching(bg.EGARCH(), 2)
+    target = Target(model, bg.priors.Prior(), as_history(benchmark_returns()["2009-06":][:150]))
+    theta = target.space.sample(stream(1), 8000)
+    true = model.integrate_regimes(theta, target.data, stream(2)).log_likelihood
+    fast = model.fast_log_likelihood(theta.astype(np.float32), target.data, nodes)
+    assert np.isfinite(fast[true > true.max() - 25]).all()
 
 
 def test_reference_likelihood_of_the_long_series():

@@ -33,6 +33,8 @@ from bayesgarch.numerics.static import Span
 _RUN = 64
 # Keeps a regime that the data rule out from underflowing to 0/0.
 _LEAST_WEIGHT = 1e-18
+# An unlikely branch whose variance overflows or vanishes must not take the likelihood with it.
+_LEAST_VARIANCE, _MOST_VARIANCE = 1e-14, 1e8
 _RULES = {nodes: Span(nodes) for nodes in (2, 3)}
 # cos(arccos(c) / 3) as a polynomial in sqrt(1 + c), in which it is smooth.
 _GRID = math.sqrt(0.5) * (1 + np.cos(np.pi * (np.arange(40) + 0.5) / 40))
@@ -193,7 +195,8 @@ def _collapsed(
                 for k in range(count):
                     moving = inverse * block[matrix + k * count + j]
                     for n in range(k * nodes, (k + 1) * nodes):
-                        incoming[n] = sqrt(equation.variance_in(block, j, variance[n], shock[n]))
+                        ahead = equation.variance_in(block, j, variance[n], shock[n])
+                        incoming[n] = sqrt(minimum(ahead, _MOST_VARIANCE) + _LEAST_VARIANCE)
                         flow[n] = posterior[n] * moving + _LEAST_WEIGHT
                 if nodes == 2:
                     _two_nodes(incoming, flow, size, sd, weight, j * nodes)
