@@ -1,23 +1,25 @@
 """Fitting a path-dependent model's two filters to the posterior at hand.
 
 The particle filter must be fine enough that its noise seldom holds a walker back. The collapsed
-filter takes two nodes where three would change little. It errs mostly on a few crash days, and
+filter takes more nodes until another would change little. It errs mostly on a few crash days, and
 smoothly in the parameters, so a regression can learn its error. These choices affect only speed.
 """
 
+import itertools
 import math
 from collections.abc import Callable
 
 import numpy as np
 
+from bayesgarch.models.filters.collapsed import NODES
 from bayesgarch.numerics.arrays import Floats
 from bayesgarch.samplers.moves import ChainStates
 from bayesgarch.samplers.target import Target
 
 _LEAST_BINS, _MOST_BINS, _PROBES = 2, 16, 64
 # Standard deviations of a log-likelihood across the posterior: of the particle filter's noise, of
-# an error that is left without a regression, and of one that two nodes may add.
-_AIMED_NOISE, _TOLERATED_ERROR, _TWO_NODE_ERROR = 0.33, 0.3, 0.5
+# an error that is left without a regression, and of what one more node may change.
+_AIMED_NOISE, _TOLERATED_ERROR, _NODE_ERROR = 0.33, 0.3, 0.5
 
 
 def nodes_needed(target: Target, x: Floats) -> int:
@@ -25,10 +27,15 @@ def nodes_needed(target: Target, x: Floats) -> int:
     if not target.model.path_dependent:
         return target.nodes
     theta = target.space.evaluate(x)[0].astype(np.float32)
-    rough, fine = (target.model.fast_log_likelihood(theta, target.data, nodes) for nodes in (2, 3))
-    with np.errstate(invalid="ignore"):
-        lower, upper = np.quantile(rough - fine, [0.16, 0.84])
-    return 2 if (upper - lower) / 2 < _TWO_NODE_ERROR else 3
+    rough = target.model.fast_log_likelihood(theta, target.data, NODES[0])
+    for nodes, more in itertools.pairwise(NODES):
+        fine = target.model.fast_log_likelihood(theta, target.data, more)
+        with np.errstate(invalid="ignore"):
+            lower, upper = np.quantile(rough - fine, [0.16, 0.84])
+        if (upper - lower) / 2 < _NODE_ERROR:
+            return nodes
+        rough = fine
+    return NODES[-1]
 
 
 def calibrate_filters(

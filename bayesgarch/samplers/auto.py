@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from bayesgarch.models.filters.collapsed import NODES
 from bayesgarch.numerics.lanes import LANES
 from bayesgarch.samplers.adjustment import calibrate_filters
 from bayesgarch.samplers.chains import Chain, IndependenceChain, WalkerChain
@@ -13,7 +14,7 @@ from bayesgarch.samplers.warmup import Warm
 
 _WALKERS = 2 * LANES
 # Below this share of effective proposals, jumps alone would stall, and local steps must help.
-_LEAST_EFFICIENCY = 0.25
+_LEAST_EFFICIENCY, _TRIAL_PROPOSALS = 0.25, 2048
 # Proposals are cheap, so each draw gets enough of them to be nearly independent of the last.
 _EFFECTIVE_PROPOSALS, _AMPLE_DAYS = 1.2, 1900
 # A point with this many times the usual ratio of posterior to mixture holds a chain about as long.
@@ -46,6 +47,9 @@ def default_chains(
     if not target.model.path_dependent:
         return walker_chains(warm, own, 0, _SHORTEST_RUN)
     bins, target.adjustment = calibrate_filters(target, warm.walkers, rng)
+    if target.nodes == NODES[-1]:
+        # Such a posterior has long tails, of whose slow crossing the warm-up sees little.
+        warm = warm._replace(memory=2 * warm.memory)
     return walker_chains(warm, own, bins, _SHORTEST_RUN + _MOVES_PER_BIN * max(bins, _FEW_BINS))
 
 
@@ -66,7 +70,7 @@ def walker_chains(
 def _efficiency(target: Target, warm: Warm, rng: np.random.Generator) -> float:
     """Return the effective share of the mixture's draws, allowing for tails that it misses."""
     mixture = warm.moves.mixture
-    log_weights = states_at(target, mixture, mixture.sample(rng, 4096)).log_weight()
+    log_weights = states_at(target, mixture, mixture.sample(rng, _TRIAL_PROPOSALS)).log_weight()
     top = log_weights.max()
     weights = np.exp(log_weights - top)
     # Both estimate the posterior mean of the weight; only the walkers visit the missed tails.

@@ -19,6 +19,8 @@ from bayesgarch.samplers.mixture import Components, Mixture
 from bayesgarch.samplers.target import Target
 
 _AIMED_ACCEPTANCE = 0.3
+#: The usual share of the moves that are fresh draws from the mixture.
+JUMP_SHARE = 0.25
 
 
 class ChainStates(NamedTuple):
@@ -31,8 +33,8 @@ class ChainStates(NamedTuple):
     log_mixture: Floats
     shares: Floats
 
-    def rows(self, chosen: Ints) -> "ChainStates":
-        """Return a copy of some walkers."""
+    def rows(self, chosen: Ints | slice) -> "ChainStates":
+        """Return a copy of some walkers, or a view of a slice of them."""
         return ChainStates(*(each[chosen] for each in self))
 
     def overwrite(self, where: Bools, other: "ChainStates") -> None:
@@ -79,7 +81,7 @@ class Moves:
     mixture: Mixture
     #: The step of each block, from 0 (none) to 1 (an independent draw).
     steps: Floats
-    jump_share: float = 0.25
+    jump_share: float = JUMP_SHARE
 
     @functools.cached_property
     def _conditionals(self) -> _Conditionals:
@@ -118,10 +120,12 @@ class Moves:
         log_density = np.empty((records, rows))
         for done, i in enumerate(rng.permutation(moves).tolist(), 1):
             if i < jumps:
-                proposed, first = offers, i * rows
+                proposed = offers.rows(slice(i * rows, (i + 1) * rows))
             else:
-                proposed, first = self._stepped(walkers, blocks[i - jumps], rng), 0
-            _decide(walkers, proposed, first, inverse_temperature, exponential[i], accepted[i])
+                proposed = self._stepped(walkers, blocks[i - jumps], rng)
+            offered = proposed.log_weight(inverse_temperature) + exponential[i]
+            accepted[i] = offered > walkers.log_weight(inverse_temperature)
+            walkers.overwrite(accepted[i], proposed)
             if done % count == 0:
                 visits[done // count - 1] = walkers.x
                 log_density[done // count - 1] = walkers.log_prior + walkers.log_likelihood
@@ -148,34 +152,6 @@ class Moves:
         )
         _propose(components, self._conditionals, walkers.x, walkers.shares, random_inputs, x)
         return states_at(self.target, self.mixture, x)
-
-
-@kernel
-def _decide(
-    walkers: ChainStates,
-    proposed: ChainStates,
-    first: int,
-    inverse_temperature: float,
-    exponential: Floats,
-    accepted: Bools,
-) -> None:
-    """Offer the walkers the proposals from `first` on, and move those that accept."""
-    for row in range(accepted.size):
-        new = first + row
-        gain = proposed.log_prior[new] - proposed.log_mixture[new] + exponential[row]
-        gain += inverse_temperature * proposed.log_likelihood[new]
-        own = walkers.log_prior[row] + inverse_temperature * walkers.log_likelihood[row]
-        accepted[row] = gain > own - walkers.log_mixture[row]
-        if accepted[row]:
-            walkers.log_prior[row] = proposed.log_prior[new]
-            walkers.log_likelihood[row] = proposed.log_likelihood[new]
-            walkers.log_mixture[row] = proposed.log_mixture[new]
-            for i in range(walkers.x.shape[1]):
-                walkers.x[row, i] = proposed.x[new, i]
-            for i in range(walkers.theta.shape[1]):
-                walkers.theta[row, i] = proposed.theta[new, i]
-            for i in range(walkers.shares.shape[1]):
-                walkers.shares[row, i] = proposed.shares[new, i]
 
 
 class _RandomInputs(NamedTuple):

@@ -21,7 +21,7 @@ from bayesgarch.numerics.parallel import in_parallel
 from bayesgarch.numerics.random import Stream, stream
 from bayesgarch.samplers.adjustment import nodes_needed
 from bayesgarch.samplers.mixture import Mixture, merged
-from bayesgarch.samplers.moves import ChainStates, Moves, Tour, states_at
+from bayesgarch.samplers.moves import JUMP_SHARE, ChainStates, Moves, Tour, states_at
 from bayesgarch.samplers.search import search_modes
 from bayesgarch.samplers.target import Target
 
@@ -64,8 +64,7 @@ class Effort(NamedTuple):
     population: int = 192
     #: Further rounds, taken only while the mixture falls far short somewhere.
     spare_rounds: int = 0
-    #: The share of the moves that are fresh draws from the mixture.
-    jump_share: float = 0.25
+    jump_share: float = JUMP_SHARE
     #: The rounds whose visits a mixture is fitted to.
     remembered: int = 2
     #: Whether to stress the tails, where a walker can stick, when fitting it.
@@ -95,6 +94,7 @@ def effort_for(target: Target, groups: int) -> Effort:
             components=6,
             population=192 // groups,
             spare_rounds=4,
+            stresses_tails=True,
         )
     return Effort(
         islands=2 // groups,
@@ -192,18 +192,22 @@ def refine(
 ) -> Warm:
     """Move a population on the posterior, and refit the mixture to it, in turn."""
     tours: list[Tour] = []
+    walkers = states_at(moves.target, moves.mixture, x)
     for done in range(1 + effort.rounds + effort.spare_rounds):
         if tours:
-            x, log_weights = tours[-1].walkers.x, tours[-1].walkers.log_weight()
+            log_weights = walkers.log_weight()
             if done > effort.rounds and log_weights.max() - np.median(log_weights) < _SHORTFALL:
                 break
             tick()
             moves = _improved(moves, tours[-effort.remembered :], effort, rng)
+            log_mixture, shares = moves.mixture.locate(walkers.x)
+            walkers = walkers._replace(log_mixture=log_mixture, shares=shares)
         is_tempered = effort.stresses_tails and done < effort.rounds - 1
         inverse_temperature = _TAIL_TEMPERING if is_tempered else 1.0
-        tours.append(_tour_in_parallel(moves, x, effort, inverse_temperature, rng, cores))
+        tours.append(_tour_in_parallel(moves, walkers, effort, inverse_temperature, rng, cores))
+        walkers = tours[-1].walkers
     visits = np.concatenate([each.visits for each in tours[-2 if effort.stresses_tails else -3 :]])
-    return Warm(moves, tours[-1].walkers, effort.moves * _memory(moves.target, visits))
+    return Warm(moves, walkers, effort.moves * _memory(moves.target, visits))
 
 
 def _tour(
@@ -222,20 +226,20 @@ def _tour(
 
 def _tour_in_parallel(
     moves: Moves,
-    x: Floats,
+    walkers: ChainStates,
     effort: Effort,
     inverse_temperature: float,
     rng: np.random.Generator,
     cores: int | None,
 ) -> Tour:
     tour = functools.partial(
-        _tour,
-        moves,
-        records=effort.records,
+        moves.tour,
         count=effort.moves,
+        records=effort.records,
         inverse_temperature=inverse_temperature,
     )
-    tasks = zip(np.array_split(x, effort.tasks), rng.spawn(effort.tasks), strict=True)
+    parts = np.array_split(np.arange(len(walkers.x)), effort.tasks)
+    tasks = zip(map(walkers.rows, parts), rng.spawn(effort.tasks), strict=True)
     tours = in_parallel(lambda task: tour(*task), tasks, cores)
     return Tour(
         ChainStates(*map(np.concatenate, zip(*(each.walkers for each in tours), strict=True))),

@@ -122,7 +122,7 @@ def test_a_coarse_particle_filter_is_unbiased_for_the_likelihood_and_the_paths(c
 
 
 @pytest.mark.proof
-@pytest.mark.parametrize("nodes", [2, 3])
+@pytest.mark.parametrize("nodes", [2, 3, 4])
 def test_the_collapsed_filter_is_positive_wherever_the_likelihood_matters(nodes):
     """The sampler never goes where it is zero. An unlikely branch of EGARCH can overflow."""
     model = bg.MarkovSwitching(bg.EGARCH(), 2)
@@ -131,6 +131,17 @@ def test_the_collapsed_filter_is_positive_wherever_the_likelihood_matters(nodes)
     true = model.integrate_regimes(theta, target.data, stream(2)).log_likelihood
     fast = model.fast_log_likelihood(theta.astype(np.float32), target.data, nodes)
     assert np.isfinite(fast[true > true.max() - 25]).all()
+
+
+@pytest.mark.proof
+@pytest.mark.parametrize("case", ["two", "three"])
+def test_each_node_brings_the_collapsed_filter_nearer_to_the_enumeration(case):
+    model, params, days, _ = CASES[case]
+    r = 3 * crisis(days)
+    exact = special.logsumexp(path_dependent(params, r)[1])
+    theta, data = model.layout.checked_row(params)[None], observations(as_history(r))
+    errors = [abs(model.fast_log_likelihood(theta, data, n)[0] - exact) for n in (2, 3, 4)]
+    assert errors[2] < errors[1] / 2 < errors[0] / 4
 
 
 def test_reference_likelihood_of_the_long_series():

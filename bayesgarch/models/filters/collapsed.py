@@ -1,9 +1,9 @@
 """A fast, smooth approximation to the likelihood of a path-dependent switching model.
 
-Each day, each regime's incoming volatilities are replaced by a Gauss rule: two weighted nodes that
-keep their first three moments, or three that keep five. Two cost a third as much, but are not
-enough where a rare regime leaves a long tail that a crash then revives. Samplers use it to propose;
-it never decides what is kept.
+Each day, each regime's incoming volatilities are replaced by a Gauss rule: n weighted nodes that
+keep their first 2n - 1 moments. Two are cheapest, but three or four are needed where a rare regime
+leaves a long tail that a crash then revives. Samplers use it to propose; it never decides what is
+kept.
 """
 
 import math
@@ -35,7 +35,10 @@ _RUN = 64
 _LEAST_WEIGHT = 1e-18
 # An unlikely branch whose variance overflows or vanishes must not take the likelihood with it.
 _LEAST_VARIANCE, _MOST_VARIANCE = 1e-14, 1e8
-_RULES = {nodes: Span(nodes) for nodes in (2, 3)}
+#: The numbers of nodes on offer.
+NODES = 2, 3, 4
+_RULES = {nodes: Span(nodes) for nodes in NODES}
+_LAGUERRE_STEPS = 4
 # cos(arccos(c) / 3) as a polynomial in sqrt(1 + c), in which it is smooth.
 _GRID = math.sqrt(0.5) * (1 + np.cos(np.pi * (np.arange(40) + 0.5) / 40))
 _TRISECTION = tuple(np.polyfit(_GRID, np.cos(np.arccos(_GRID**2 - 1) / 3), 7).tolist())
@@ -91,16 +94,56 @@ def _two_nodes(
 
 
 @inline
-def _three_nodes(
-    values: Block, flows: Block, count: int, nodes: Block, weights: Block, at: int
-) -> None:
-    """Write three nodes and weights from `at` on. `values` is overwritten.
+def _cubic_roots(total: Real, pairs: Real, product: Real) -> tuple[Real, Real, Real]:
+    """Return three real numbers, given their sum, their products in pairs, and their product.
 
-    The nodes are the roots of the third orthogonal polynomial of the standardised values, whose
-    recurrence is p2 = (z - skew) z - 1 and p3 = (z - centre) p2 - norm z.
+    A trisection gives the one furthest out, which can be divided out without cancelling.
+    """
+    side = where(total < 0.0, -1.0, filled(total, 1.0))
+    shift = total * (1 / 3)
+    square = maximum(shift * shift - pairs * (1 / 3), 1e-8)
+    radius = side * sqrt(square)
+    cosine = (shift * (shift * shift - 0.5 * pairs) + 0.5 * product) / (square * radius)
+    far = shift + 2.0 * radius * polynomial(
+        sqrt(minimum(maximum(1.0 + cosine, 0.0), 2.0)), _TRISECTION
+    )
+    over_far = 1.0 / far
+    rest = product * over_far
+    half = 0.5 * (pairs - rest) * over_far
+    reach = sqrt(maximum(half * half - rest, 0.0))
+    return far, half + reach, half - reach
+
+
+@inline
+def _quartic_roots(
+    total: Real, pairs: Real, triples: Real, product: Real
+) -> tuple[Real, Real, Real, Real]:
+    """Do as `_cubic_roots` for four, with Laguerre's method from beyond the furthest."""
+    bound = sqrt(0.5625 * total * total - 1.5 * pairs)
+    far = 0.25 * total + where(total < 0.0, -bound, bound)
+    for _ in range(_LAGUERRE_STEPS):
+        value = (((far - total) * far + pairs) * far - triples) * far + product
+        inverse = 1.0 / (((4.0 * far - 3.0 * total) * far + 2.0 * pairs) * far - triples)
+        bend, newton = (12.0 * far - 6.0 * total) * far + 2.0 * pairs, value * inverse
+        far -= 4.0 * newton / (1.0 + sqrt(maximum(9.0 - 12.0 * newton * bend * inverse, 0.0)))
+    over_far = 1.0 / far
+    rest_product = product * over_far
+    rest_pairs = (triples - rest_product) * over_far
+    second, third, fourth = _cubic_roots((pairs - rest_pairs) * over_far, rest_pairs, rest_product)
+    return far, second, third, fourth
+
+
+@inline
+def _more_nodes(
+    rule: Span, values: Block, flows: Block, count: int, nodes: Block, weights: Block, at: int
+) -> None:
+    """Write three or four nodes and weights from `at` on. `values` and `flows` are overwritten.
+
+    The nodes are the roots of an orthogonal polynomial of the standardised values. The recurrence
+    is p2 = (z - skew) z - 1, p3 = (z - centre) p2 - norm z and p4 = (z - last) p3 - ratio p2.
     """
     mass, inverse, mean = _centre(values, flows, count)
-    spread = skew = norm = centre = filled(mean, 0.0)
+    spread = skew = norm = centre = ratio = last = over_last_norm = filled(mean, 0.0)
     for n in range(count):
         flows[n] *= inverse
         spread += flows[n] * values[n] * values[n]
@@ -113,30 +156,41 @@ def _three_nodes(
         p2 = (values[n] - skew) * values[n] - 1.0
         norm += flows[n] * p2 * p2
         centre += flows[n] * p2 * p2 * values[n]
-    # The addend keeps the third node defined when only two distinct values come in.
+    # These addends keep a node defined when fewer distinct values come in than there are nodes.
     norm += 1e-4 * (1.0 + skew * skew)
-    inverse = 1.0 / norm
-    centre *= inverse
-    # p3 = z**3 - 3 shift z**2 + linear z + centre. Trisect for the top root, then divide it out.
-    shift, linear = (skew + centre) * (1 / 3), skew * centre - 1.0 - norm
-    square = shift * shift - linear * (1 / 3)
-    radius = sqrt(square)
-    cosine = (shift * (shift * shift - 0.5 * linear) - 0.5 * centre) / (square * radius)
-    top = shift + 2.0 * radius * polynomial(
-        sqrt(minimum(maximum(1.0 + cosine, 0.0), 2.0)), _TRISECTION
-    )
-    over_top = 1.0 / top
-    product = -centre * over_top
-    half = 0.5 * (linear - product) * over_top
-    reach = sqrt(maximum(half * half - product, 0.0))
-    for i in range(3):
-        z = top if i == 0 else half + reach if i == 1 else half - reach
+    over_norm = 1.0 / norm
+    centre *= over_norm
+    total, pairs = skew + centre, skew * centre - 1.0 - norm
+    if rule.size == 3:
+        nodes[at], nodes[at + 1], nodes[at + 2] = _cubic_roots(total, pairs, -centre)
+    else:
+        for n in range(count):
+            z = values[n]
+            p3 = (z - centre) * ((z - skew) * z - 1.0) - norm * z
+            ratio += flows[n] * over_norm * p3 * p3
+            last += flows[n] * over_norm * p3 * p3 * z
+        ratio += 1e-4 * (1.0 + centre * centre)
+        inverse = 1.0 / ratio
+        last, over_last_norm = last * inverse, over_norm * inverse
+        nodes[at], nodes[at + 1], nodes[at + 2], nodes[at + 3] = _quartic_roots(
+            total + last,
+            pairs + last * total - ratio,
+            last * pairs - centre - ratio * skew,
+            ratio - last * centre,
+        )
+    summed = filled(mean, 0.0)
+    for i in range(at, at + rule.size):
+        z = nodes[i]
         p2 = (z - skew) * z - 1.0
-        nodes[at + i] = maximum(mean + sd * z, 0.01 * mean)
-        weights[at + i] = 1.0 / (1.0 + z * z + p2 * p2 * inverse)
-    share = mass / (weights[at] + weights[at + 1] + weights[at + 2])
-    for i in range(3):
-        weights[at + i] *= share
+        squares = 1.0 + z * z + p2 * p2 * over_norm
+        if rule.size == 4:
+            p3 = (z - centre) * p2 - norm * z
+            squares += p3 * over_last_norm * p3
+        nodes[i], weights[i] = maximum(mean + sd * z, 0.01 * mean), 1.0 / squares
+        summed += weights[i]
+    share = mass / summed
+    for i in range(at, at + rule.size):
+        weights[i] *= share
 
 
 @kernel
@@ -201,7 +255,7 @@ def _collapsed(
                 if nodes == 2:
                     _two_nodes(incoming, flow, size, sd, weight, j * nodes)
                 else:
-                    _three_nodes(incoming, flow, size, sd, weight, j * nodes)
+                    _more_nodes(rule, incoming, flow, size, sd, weight, j * nodes)
             if t % _RUN == 0 or t == returns.size - 1:
                 for lane in range(WIDE_LANES):
                     out[first + lane] += partial[0, lane]
