@@ -177,10 +177,12 @@ def _calibration() -> list[Result]:
     theirs, found = cpu_time(lambda: optimize.minimize(loss, first, method="Nelder-Mead"))
     quicker, solved = cpu_time(lambda: optimize.least_squares(transformed, first, ftol=1e-6), 2)
     reached = np.mean(errors(*list(fit.params.values())[1:]) ** 2)
+    best = min(found.fun, loss(solved.x))
     return [
         Result(
             f"FHS GJR calibration, {book.volatility.size} quotes and 16,384 paths",
-            f"{ours:.2f} s from three starts; Nelder-Mead over numpy {theirs:.1f} s from one",
+            f"{ours:.2f} s from three starts; Nelder-Mead over numpy {theirs:.1f} s from one, to "
+            f"an RMSE of {found.fun**0.5:.4f}",
             theirs / ours,
             at_least=20,
         ),
@@ -188,12 +190,12 @@ def _calibration() -> list[Result]:
             "The same against scipy's least squares",
             f"{quicker:.2f} s from one start, to an RMSE of {loss(solved.x) ** 0.5:.4f}",
             quicker / ours,
-            at_least=1,
+            at_least=5,
         ),
         Result(
             "Its RMSE on the same shocks, to four decimals",
-            f"{reached**0.5:.4f}; Nelder-Mead {found.fun**0.5:.4f}",
-            round(reached**0.5, 4) / round(found.fun**0.5, 4),
+            f"{reached**0.5:.4f}; the better rival's {best**0.5:.4f}",
+            round(reached**0.5, 4) / round(best**0.5, 4),
             at_most=1,
         ),
     ]

@@ -52,6 +52,19 @@ def test_implied_gjr_recovers_prices_and_ignores_later_returns(quotes):
     assert fit.params["mu"] == bg.fit_ml(GJR, prices=CLOSES).params["mu"]
 
 
+@pytest.mark.filterwarnings("ignore::bayesgarch.errors.BayesGarchWarning")
+def test_the_valley_of_long_memory_is_found():
+    """On this day the estimates from returns can lead downhill to an RMSE of 3.3."""
+    quotes = bg.datasets.spx_calls_2001()
+    quotes = quotes[(quotes["quote_date"] == "2001-10-19") & (quotes["expiry"] < "2002-10-19")]
+    start = bg.fit_ml(GJR, prices=bg.datasets.sp500()[:"2001-10-19"])
+    given = {"rate": 0.022, "dividend_yield": 0.014, "shocks": "historical", "paths": 4096}
+    one, two = (bg.calibrate(start, quotes, **given, starts=n, seed=1) for n in (1, 2))
+    assert two.params["beta"] > 0.9
+    assert two.calibration.rmse < 2.5
+    assert two.calibration.rmse < one.calibration.rmse + 0.05
+
+
 def test_the_same_random_numbers_give_the_parameters_back(quotes):
     truth = bg.fix(GJR, TRUTH, prices=CLOSES)
     pricer = pricer_for(truth)

@@ -38,6 +38,8 @@ class SearchBounds(NamedTuple):
     step: float = 1e-6
     #: The search ends once a step lowers the loss by less than this share.
     tolerance: float = 1e-8
+    #: A second start, in a valley that points near the first would seldom find.
+    alternative: Floats | None = None
 
 
 class Solution(NamedTuple):
@@ -64,7 +66,9 @@ def solve(
     """Minimise the sum of squared errors. Below `floor`, its root counts as zero."""
     search = _Search(errors, bounds, cores, floor)
     points = [np.clip(bounds.start, bounds.lower, bounds.upper)]
-    for reach in itertools.islice(itertools.cycle(_REACHES), starts - 1):
+    if bounds.alternative is not None and starts > 1:
+        points.append(np.clip(bounds.alternative, bounds.lower, bounds.upper))
+    for reach in itertools.islice(itertools.cycle(_REACHES), starts - len(points)):
         candidates = [
             _jittered(points[0], reach, bounds, rng) for _ in range(_CANDIDATES_PER_START)
         ]

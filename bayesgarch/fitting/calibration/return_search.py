@@ -18,7 +18,7 @@ from bayesgarch.fitting.calibration.least_squares import (
 from bayesgarch.fitting.quotes import UsableQuotes
 from bayesgarch.models.filters.recursion import last_states
 from bayesgarch.models.parameters.optimiser_transform import OptimiserTransform
-from bayesgarch.models.parts import VARIANCES, observations
+from bayesgarch.models.parts import VARIANCES, Parameter, observations
 from bayesgarch.numerics.arrays import Floats
 from bayesgarch.numerics.random import Stream, stream
 from bayesgarch.posterior.fit import Fit, revised
@@ -47,6 +47,8 @@ _FACTOR_REACH, _FACTOR_SIZE = 5.0, 0.5
 _EXACT_SEARCH, _SMOOTH_SEARCH, _JUMPY_SEARCH = (1e-6, 1e-7), (1e-4, 1e-5), (0.1, 1e-3)
 # A rough search takes one in this many of the paths or draws.
 _THINNING = 8
+# The second start keeps these shares of the mean reversion, and of the weights on shocks.
+_FORGETTING, _REACTION = 0.1, 0.3
 
 
 def parameter_names(fit: Fit) -> tuple[list[str], list[str]]:
@@ -71,6 +73,24 @@ def through(fit: Fit, date: pd.Timestamp | None) -> Fit:
     if len(history) <= fit.model.lags:
         raise InputError(f"There are quotes on {date:%Y-%m-%d}, but no returns up to that day.")
     return revised(fit, history=history, trace=Trace())
+
+
+def _longer_memory(
+    transform: OptimiserTransform, declared: Sequence[Parameter], start: Floats
+) -> Floats | None:
+    """Return a start of about the same level, whose variance reacts less and forgets more slowly.
+
+    Long options often favour such a point, in a valley apart from the one that returns suggest.
+    """
+    if not transform.is_persistence.any():
+        return None
+    shrinkage = [
+        _FORGETTING if each.intercept else _REACTION if each.calibrated and each.lower == 0 else 1
+        for each in declared
+    ]
+    lasting, memory = start * shrinkage, transform.is_persistence
+    lasting[memory] = transform.upper[memory] - _FORGETTING * (transform.upper - start)[memory]
+    return lasting
 
 
 class ReturnSearch:
@@ -117,7 +137,7 @@ class ReturnSearch:
         step, tolerance = _JUMPY_SEARCH if model.hidden_states > 1 else _SMOOTH_SEARCH
         if self._exact:
             step, tolerance = _EXACT_SEARCH
-        factors = np.ones(len(self._extras))
+        factors, lasting = np.ones(len(self._extras)), _longer_memory(transform, declared, start)
         return SearchBounds(
             names=[*transform.names, *self._extras],
             start=np.append(start, 0 * factors),
@@ -126,6 +146,7 @@ class ReturnSearch:
             size=np.append(np.maximum(size, _LEAST_SIZE), _FACTOR_SIZE * factors),
             step=step,
             tolerance=tolerance,
+            alternative=None if lasting is None else np.append(lasting, 0 * factors),
         )
 
     def _draw_noise(self, simulation: Simulation) -> None:
