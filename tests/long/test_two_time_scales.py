@@ -22,15 +22,24 @@ def log_scores(model, returns):
     return special.logsumexp(daily, axis=0) - np.log(len(daily))
 
 
-@pytest.mark.study
-@pytest.mark.parametrize("file", ["sp500_daily.csv", "dax_daily.csv"])
-def test_components_beat_nagarch_by_eight_nats(file, market_data):
-    closes = pd.read_csv(market_data / file, index_col="date", parse_dates=True)["close"]
+def gain_over_nagarch(file, last=None):
+    closes = pd.read_csv(file, index_col="date", parse_dates=True)["close"][:last]
     returns = 100 * np.log(closes).diff()[-FITTED - SCORED :]
     two, one = (
         log_scores(kind(mean="constant", dist="t"), returns)
         for kind in (bg.ComponentGARCH, bg.NAGARCH)
     )
     gain, days = two - one, returns.index[[0, FITTED, -1]].strftime("%Y-%m-%d").tolist()
-    print(f"\n{file}, {days}: {gain.sum():.1f} nats, s.e. {gain.std() * SCORED**0.5:.1f}")
-    assert gain.sum() >= 8
+    print(f"\n{file.name}, {days}: {gain.sum():.1f} nats, s.e. {gain.std() * SCORED**0.5:.1f}")
+    return gain.sum()
+
+
+@pytest.mark.study
+@pytest.mark.parametrize("file", ["sp500_daily.csv", "dax_daily.csv"])
+def test_components_beat_nagarch_by_eight_nats(file, market_data):
+    assert gain_over_nagarch(market_data / file) >= 8
+
+
+@pytest.mark.study
+def test_the_gain_is_not_universal(market_data):
+    assert gain_over_nagarch(market_data / "sp500_daily.csv", "1985-02") < 0
