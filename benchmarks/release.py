@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+import threading
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -24,6 +25,7 @@ from benchmarks.measure import Result, market_data, weekly_quotes
 RELEASE, MOST_SLOWDOWN = "ff5d676", 1.1
 _ROUNDS = 2
 _ROOT = Path(__file__).parent.parent
+_BYTE_CODE = _ROOT / "build" / "byte-code"
 _SETUP = """
 import numpy as np, pandas as pd, bayesgarch as bg
 closes = bg.datasets.sp500()
@@ -53,17 +55,18 @@ quotes = quotes[(quotes["quote_date"] == "2001-10-19") & (quotes["expiry"] < "20
 start = bg.fit_ml(bg.GJR(mean="constant"), prices=closes[:"2001-10-19"])
 """
 _LONG_SERIES = "long = np.tile(returns.to_numpy(), 10)"
+# Once warm, a side says so and waits for the other. Both then work for at least so many seconds.
+_SHARED_SECONDS = 5
 _TIMING = """
 import time
 {warm}
-times = []
-for _ in range({repeats}):
-    start_time = time.process_time()
-    result = {work}
-    times.append(time.process_time() - start_time)
+input("warm\\n")
+calls, start_time, end = 0, time.process_time(), time.perf_counter() + {seconds}
+while time.perf_counter() < end:
+    result, calls = {work}, calls + 1
+print((time.process_time() - start_time) / calls)
 if {is_posterior}:
     assert result.summary()["ess_bulk"].min() >= 400
-print(min(times))
 """
 
 
@@ -82,35 +85,35 @@ class Task(NamedTuple):
     target: float | None = None
 
 
-def _call(name: str, setup: str, work: str, repeats: int) -> Task:
-    timing = _TIMING.format(warm=work, repeats=repeats, work=work, is_posterior=False)
+def _call(name: str, setup: str, work: str) -> Task:
+    timing = _TIMING.format(warm=work, seconds=_SHARED_SECONDS, work=work, is_posterior=False)
     return Task(name, _SETUP + setup + timing)
 
 
 def _long_fit(name: str, setup: str, work: str, warm: str) -> Task:
     """A default fit, which must reach an ESS of 400 in a third of the release's time."""
-    timing = _TIMING.format(warm=warm, repeats=1, work=work, is_posterior=True)
+    timing = _TIMING.format(warm=warm, seconds=_SHARED_SECONDS, work=work, is_posterior=True)
     return Task(name, _SETUP + setup + timing, at_most=1 / 3)
 
 
 def _tasks(folder: Path) -> Iterator[Task]:
     posterior, paths = "posterior = fit(bg.GJR())", "bg.price(posterior, call, **market, seed=1{})"
-    yield _call("One-year GJR call", posterior, paths.format(""), 10)
-    yield _call("A million paths", posterior, paths.format(", paths=10**6"), 3)
-    yield _call("1,000 Heston options", _HESTON, "bg.price(model, chain, **market)", 500)
+    yield _call("One-year GJR call", posterior, paths.format(""))
+    yield _call("A million paths", posterior, paths.format(", paths=10**6"))
+    yield _call("1,000 Heston options", _HESTON, "bg.price(model, chain, **market)")
     inverting = "bg.pricing.implied_volatility(price, **terms, **market)"
-    yield _call("Implied volatility", _IMPLIED, inverting, 300)
+    yield _call("Implied volatility", _IMPLIED, inverting)
     calibrating = (
         "bg.calibrate(start, quotes, rate=0.022, dividend_yield=0.014, shocks='historical')"
     )
-    yield _call("FHS GJR calibration", _CALIBRATION, calibrating, 5)
+    yield _call("FHS GJR calibration", _CALIBRATION, calibrating)
     data = market_data()
     chains = data / "spx_options_2019.csv.gz" if data else reading.made_up(folder)
-    yield _call("Reading a chain", "", f"bg.read_options({str(chains)!r})", 5)
+    yield _call("Reading a chain", "", f"bg.read_options({str(chains)!r})")
     for model in "GJR()", "GJR(dist='t')", "EGARCH()":
-        yield _call(f"Sampling {model}", "", f"fit(bg.{model}, draws=25_000)", 4)
-    yield _call("20,000 returns", _LONG_SERIES, "fit(bg.GJR(), long)", 3)
-    yield _call("Maximum likelihood", "", "bg.fit_ml(bg.GJR(), returns, kind='simple')", 300)
+        yield _call(f"Sampling {model}", "", f"fit(bg.{model}, draws=25_000)")
+    yield _call("20,000 returns", _LONG_SERIES, "fit(bg.GJR(), long)")
+    yield _call("Maximum likelihood", "", "bg.fit_ml(bg.GJR(), returns, kind='simple')")
     for regimes in 2, 3:
         warm = f"switching({regimes}, returns[:40], draws=8, tune=0, chains=1)"
         yield _long_fit(f"A fit with {regimes} regimes", "", f"switching({regimes})", warm)
@@ -119,10 +122,10 @@ def _tasks(folder: Path) -> Iterator[Task]:
         work, warm = joint.format(""), joint.format(", draws=8, tune=0, chains=1")
         yield _long_fit("A fit with a year of weekly quotes", weekly_quotes(data), work, warm)
     report = scaling.REPORT.format(path=str(folder / "report.html"))
+    yield Task("Fit, price and report, compiled already", report, is_whole=True)
     yield Task(
         "Fit, price and report, compiling first", report, is_whole=True, is_cold=True, target=0.5
     )
-    yield Task("Fit, price and report, compiled already", report, is_whole=True)
     yield Task("10,000 contracts on a million paths", scaling.MANY_CONTRACTS, is_whole=True)
     long = scaling.SWITCHING.format(days=20_000)
     yield Task("Two regimes on 20,000 returns", long, is_whole=True)
@@ -131,31 +134,36 @@ def _tasks(folder: Path) -> Iterator[Task]:
     yield Task("A backtest on two workers", workers, is_whole=True, is_parallel=True)
 
 
-def _seconds(task: Task, source: Path, cores: list[int]) -> float:
+def _seconds(task: Task, source: Path, cores: list[int], together: threading.Barrier) -> float:
     with tempfile.TemporaryDirectory() as empty:
         environment = os.environ | {"PYTHONPATH": str(source), "OPENBLAS_NUM_THREADS": "1"}
+        # An installed package has byte code.
+        environment |= {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(_BYTE_CODE)}
         if task.is_cold:
             environment["BAYESGARCH_CACHE_DIR"] = empty
         code = f"import os; os.sched_setaffinity(0, {cores})\n{task.code}"
         code += "\nimport time; print(time.process_time())" * task.is_whole
+        command, pipe = [sys.executable, "-W", "ignore", "-c", code], subprocess.PIPE
         start = time.perf_counter()
-        done = subprocess.run(
-            [sys.executable, "-W", "ignore", "-c", code],
-            cwd=source,
-            env=environment,
-            stdout=subprocess.PIPE,
-            text=True,
-            check=True,
-        )
-        return time.perf_counter() - start if task.is_parallel else float(done.stdout.split()[-1])
+        with subprocess.Popen(
+            command, cwd=source, env=environment, stdin=pipe, stdout=pipe, text=True
+        ) as side:
+            if not task.is_whole:
+                side.stdout.readline()
+                together.wait()
+            printed = side.communicate("\n")[0]
+        if side.returncode:
+            raise RuntimeError(f"{task.name} failed in {source}.")
+        return time.perf_counter() - start if task.is_parallel else float(printed.split()[-1])
 
 
 def _compare(task: Task, sources: list[Path]) -> Result:
     cores = sorted(os.sched_getaffinity(0))[:2]
 
     def round_on(own: list[int]) -> list[float]:
+        together = threading.Barrier(len(sources))
         with ThreadPoolExecutor(1 if task.is_parallel else len(sources)) as pool:
-            return list(pool.map(lambda source: _seconds(task, source, own), sources))
+            return list(pool.map(lambda source: _seconds(task, source, own, together), sources))
 
     if task.is_parallel:
         rounds = [round_on(cores) for _ in range(_ROUNDS)]

@@ -78,7 +78,7 @@ def match_calendar(days: pd.DatetimeIndex | None) -> CalendarMatch:
 def week_of(days: pd.DatetimeIndex) -> str:
     """Name the plain week that is nearest to the days on which a series usually has a value."""
     # 1970 began on a Thursday.
-    weekdays = (days[-_RECENT_DAYS:].to_numpy("M8[D]").astype(int) + 3) % 7
+    weekdays = (days.values[-_RECENT_DAYS:].astype("M8[D]").astype(int) + 3) % 7
     counts = np.bincount(weekdays, minlength=7)
     usual = set(np.flatnonzero(2 * counts >= max(counts.max(), 1)).tolist())
     return min(

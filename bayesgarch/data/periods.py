@@ -51,7 +51,7 @@ def period_of(dates: pd.DatetimeIndex | None) -> Period:
     """Tell the step from the latest dates."""
     if dates is None or len(dates) < 2:
         return Period()
-    gaps = np.diff(dates[-_RECENT_DATES:].to_numpy("M8[D]")).astype(int)
+    gaps = np.diff(dates.values[-_RECENT_DATES:].astype("M8[D]")).astype(int)
     if (gaps == 0).any():
         bars = _usual_bars(dates)
         sessions = sessions_per_year(week_of(dates.normalize().unique()))

@@ -85,7 +85,8 @@ def find_faults(
     found = _outliers(moves, period, may_be_simple)
     if dates is None:
         return found
-    days, lead = dates[-moves.size :], len(dates) - moves.size
+    lead = len(dates) - moves.size
+    days = dates[lead:] if lead else dates
     if period.bars is not None:
         found["filled"] = dict.fromkeys(_filled_bars(moves, days).tolist(), "")
         found["uneven"] = {0: ""} if _is_uneven(days) else {}
@@ -154,7 +155,8 @@ def _outliers(moves: Floats, period: Period, may_be_simple: bool) -> Faults:
 def _local_scales(moves: Floats, days: Ints) -> Floats:
     """Estimate the standard deviation around each of `days` from its neighbours that moved."""
     offsets = np.delete(np.arange(2 * _NEIGHBOURS), _NEIGHBOURS)
-    around = np.sort(np.pad(np.abs(moves), _NEIGHBOURS)[days[:, None] + offsets], axis=1)[:, ::-1]
+    sizes = np.concatenate([np.zeros(_NEIGHBOURS), np.abs(moves), np.zeros(_NEIGHBOURS)])
+    around = np.sort(sizes[days[:, None] + offsets], axis=1)[:, ::-1]
     moved, rows = (around > 0).sum(axis=1), np.arange(days.size)
     # The median of |r| is 0.675 standard deviations, and a neighbouring outlier cannot move it.
     return (around[rows, np.maximum(moved - 1, 0) // 2] + around[rows, moved // 2]) / (2 * 0.675)
@@ -190,24 +192,23 @@ def _is_uneven(times: pd.DatetimeIndex) -> bool:
 
 def _filled_holidays(moves: Floats, days: pd.DatetimeIndex) -> Ints:
     """Find repeats on days when markets shut, if those are the rule and not chance."""
-    still = moves == 0
+    still, dates = moves == 0, days.to_numpy("M8[D]")
     filled = np.zeros(moves.size, bool)
     # The days of the repeats alone are quick to look at, and usually settle it.
-    if 0 < still.mean() < 0.5 and any(closed.any() for closed, _ in _closures(days[still])):
-        for closed, least in _closures(days):
+    if 0 < still.mean() < 0.5 and any(closed.any() for closed, _ in _closures(dates[still])):
+        for closed, least in _closures(dates):
             if (still & closed).sum() >= max(least, max(0.3, 2 * still.mean()) * closed.sum()):
                 filled |= still & closed
     return np.flatnonzero(filled)
 
 
-def _closures(days: pd.DatetimeIndex) -> list[tuple[Bools, int]]:
+def _closures(dates: np.ndarray) -> list[tuple[Bools, int]]:
     """Return sets of days without trading, each with the fewest repeats that are telling.
 
     These need no exchange's calendar, which is slow to load and cannot be told from filled dates.
     """
     from dateutil.easter import easter
 
-    dates = days.to_numpy("M8[D]")
     months = dates.astype("M8[M]")
     month, day = months.astype(int) % 12 + 1, (dates - months).astype(int) + 1
     # 1970 began on a Thursday.
@@ -226,6 +227,8 @@ def _closures(days: pd.DatetimeIndex) -> list[tuple[Bools, int]]:
 
 def _gaps(dates: pd.DatetimeIndex, period: Period) -> list[tuple[int, str]]:
     spacing = np.diff(dates.to_numpy("M8[D]")).astype(int)
+    if spacing.max(initial=0) <= _LONGEST_CLOSURE:
+        return []
     longest = max(_LONGEST_CLOSURE, 3 * np.median(spacing))
     if period.days is not None and period.days >= _MONTH:
         # No holiday takes a whole month out.

@@ -4,9 +4,9 @@ import itertools
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
+from bayesgarch.numerics.mixing import normal_scores
 from bayesgarch.posterior.fit import Fit
 
 MOST_R_HAT, LEAST_ESS = 1.01, 400
@@ -63,9 +63,7 @@ def drift_problems(fit: Fit, walks: Sequence[int]) -> list[str]:
     values = np.column_stack(
         [sample.scalars[:, [*sample.labels.values()]], fit.trace.stats["lp"].ravel()]
     )
-    # Ties share their mean rank, or a walker that stays put would seem to rise.
-    ranks = pd.DataFrame(values).rank().to_numpy()
-    scores = special.ndtri((ranks - 0.5) / len(ranks))
+    scores = np.apply_along_axis(normal_scores, 0, values)
     shifts = []
     for chain, steps in zip(scores.reshape(*sample.shape, -1), walks, strict=True):
         if half := steps // 2:

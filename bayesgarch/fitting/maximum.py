@@ -152,7 +152,7 @@ def _estimates(objective: Objective, peak: Peak) -> tuple[Floats, list[Floats]]:
     theta = model.layout.rescaled(standardised[:, order], objective.scale)
     jacobian = (theta[:size] - theta[size:-1]) / widths
     scores = (daily[:size] - daily[size:]) / widths
-    outer = np.einsum("it,jt->ij", scores, scores)
+    outer = scores @ scores.T
     hessian = _across_kinks(objective, peak, np.diag(outer))
     inverse = _inverse(-hessian)
     if np.isnan(inverse).any():
@@ -171,9 +171,7 @@ def _across_kinks(objective: Objective, peak: Peak, information: Floats) -> Floa
     With |u| in the variance equation, the maximum often lies where one residual is zero.
     """
     transform, equation = objective.transform, objective.model.equation
-    of_mean = np.array(
-        [name in {each.name for each in equation.drift.parameters} for name in transform.names]
-    )
+    of_mean = (transform.columns < equation.drift.size) & (objective.model.regimes == 1)
     if not (of_mean & (-np.diag(peak.hessian) > _KINK * information)).any():
         return peak.hessian
     steps = np.minimum(np.where(of_mean, 1, 2e-3) / np.sqrt(information + 1e-2), 0.1)

@@ -17,7 +17,7 @@ from bayesgarch.numerics.jit import inline, kernel
 from bayesgarch.numerics.lanes import (
     LANES,
     absolute,
-    largest,
+    any_lane,
     maximum,
     minimum,
     padded,
@@ -127,6 +127,16 @@ def time_value_at(log_strike: Real, deviation: Real) -> Real:
     return (1.0 / _ROOT_TWO_PI) * height * _price_over_vega(h, t)
 
 
+@inline
+def curves_at(log_strike: Real, deviation: Real) -> tuple[Real, Real, Real]:
+    """Return `curves` inside a kernel, at ln(K / F)."""
+    d = 0.5 * deviation - log_strike / deviation
+    height = exp(maximum(-0.5 * d * d, -700.0))
+    tail = 0.5 * height * _erfcx(absolute(d) * _ROOT_HALF)
+    gamma = height / (_ROOT_TWO_PI * deviation)
+    return time_value_at(log_strike, deviation), where(d > 0.0, 1.0 - tail, tail), gamma
+
+
 @kernel
 def _invert(strikes: Floats, values: Floats, out: Floats) -> None:
     """Halley's method on the log of the price, which is concave, from a start below the root."""
@@ -148,6 +158,6 @@ def _invert(strikes: Floats, values: Floats, out: Floats) -> None:
             step = where(moving > 0.0, maximum(gap * ratio / maximum(damping, 0.3), -t), 0.0)
             s += step
             moving = absolute(step) - 1e-4 * s
-            if largest(moving) <= 0.0:
+            if not any_lane(moving > 0.0):
                 break
         store(out, i, where(valid, s, math.nan))

@@ -11,6 +11,7 @@ import numba
 from numba.extending import register_jitable
 
 from bayesgarch._files import cache_root
+from bayesgarch.numerics.caching.inlined import InliningCompiler
 from bayesgarch.numerics.caching.kernels import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -18,7 +19,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Full fastmath would assume away the infinities that mark a rejected proposal.
 # Kernels fill arrays that their callers own, so they need no allocator and no reference counts.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
-INLINE_OPTIONS: dict[str, Any] = {**OPTIONS, "forceinline": True, "no_cfunc_wrapper": True}
+INLINE_OPTIONS: dict[str, Any] = {
+    **OPTIONS,
+    "forceinline": True,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": InliningCompiler,
+}
 
 _PACKAGE = Path(__file__).parent.parent
 # Kernels anywhere may inline code from these parts.

@@ -29,12 +29,12 @@ def mixing(draws: Floats) -> Mixing:
     halves = _split(draws)
     order = np.argsort(halves, axis=None)
     values, middle = halves.ravel()[order], halves.size // 2
-    bulk = _normal_scores(values, order).reshape(halves.shape)
+    bulk = _sorted_scores(values, order).reshape(halves.shape)
     # Going outwards from the median gives two sorted runs of distances, which merge at once.
     outwards = np.concatenate([np.arange(middle)[::-1], np.arange(middle, halves.size)])
     distances = np.abs(values - (values[middle - 1] + values[middle]) / 2)[outwards]
     merged = np.argsort(distances, kind="stable")
-    tails = _normal_scores(distances[merged], order[outwards[merged]]).reshape(halves.shape)
+    tails = _sorted_scores(distances[merged], order[outwards[merged]]).reshape(halves.shape)
     return Mixing(_ess(bulk), float(np.fmax(_r_hat(bulk), _r_hat(tails))))
 
 
@@ -43,6 +43,12 @@ def effective_size(draws: Floats) -> float:
     if draws.shape[1] < _LEAST_DRAWS or draws.min() == draws.max():
         return float(draws.shape[0])
     return _ess(_split(draws))
+
+
+def normal_scores(values: Floats) -> Floats:
+    """Replace values by the normal quantiles of their ranks."""
+    order = np.argsort(values)
+    return _sorted_scores(values[order], order)
 
 
 def _split(draws: Floats) -> Floats:
@@ -55,7 +61,7 @@ def _scores_by_half_rank(size: int) -> Floats:
     return special.ndtri((np.arange(2 * size - 1) / 2 + 0.625) / (size + 0.25))
 
 
-def _normal_scores(values: Floats, places: Ints) -> Floats:
+def _sorted_scores(values: Floats, places: Ints) -> Floats:
     """Return the scores of sorted values, each at its place."""
     # Rejected proposals repeat a value; ties share their mean rank.
     edges = np.flatnonzero(np.concatenate([[True], values[1:] != values[:-1], [True]]))

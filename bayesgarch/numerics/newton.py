@@ -65,7 +65,7 @@ def climb(
         slope, hessian = derivatives(function, x, steps, lower, upper)
         usable = np.asarray(np.isfinite(hessian).all(axis=(1, 2)))
         slope[~usable], hessian[~usable] = 0, -identity
-        spread = np.maximum(np.abs(np.einsum("nii->ni", hessian)), 1e-2) ** -0.5
+        spread = np.maximum(np.abs(hessian.diagonal(axis1=1, axis2=2)), 1e-2) ** -0.5
         # Differences taken across much of a narrow peak's width cannot show that it is reached.
         reliable = usable & (steps < _COARSE * spread).all(axis=1)
         steps = np.minimum(np.where(usable[:, None], 2e-3 * spread, steps / 10), 1e-2)
@@ -77,19 +77,19 @@ def climb(
         values, vectors = np.linalg.eigh(
             identity * held[:, None] - hessian * scale[:, None] * scale[..., None]
         )
-        along = np.einsum("nij,ni->nj", vectors, slope * scale) / np.maximum(np.abs(values), 1e-7)
-        move = scale * np.einsum("nij,nj->ni", vectors, along)
+        along = (slope * scale)[:, None] @ vectors / np.maximum(np.abs(values), 1e-7)[:, None]
+        move = scale * (vectors * along).sum(axis=2)
         promise = (slope * move).sum(axis=1) / 2
         rise = np.zeros(len(x))
         if not (reliable & (promise < tolerance)).all():
             # Beside the Newton step, try the plain slope, which makes headway along a bound.
-            moves = np.stack([move, slope * spread**2], axis=1)
+            moves = np.array([move, slope * spread**2]).swapaxes(0, 1)
             rise = _line_search(function, x, value, moves, lower, upper)
         done = (reliable & ((promise < tolerance) | (rise < tolerance / 100))) | (
             steps.max(axis=1) < 1e-9
         )
         done |= turn == most_steps - 1
-        for i in np.flatnonzero(done):
+        for i in done.nonzero()[0]:
             converged = bool(usable[i] and promise[i] < 1e-2)
             peaks.append(Peak(x[i].copy(), float(value[i]), hessian[i], held[i], converged))
         highest = max(highest, value.max())

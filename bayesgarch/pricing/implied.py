@@ -197,6 +197,6 @@ def _numbers(name: str, value: Any) -> Floats:
 def _signs(types: Any) -> Floats:
     names = np.atleast_1d(types.to_numpy(object, na_value="") if hasattr(types, "iloc") else types)
     is_call = names == "call"
-    if not (names[~is_call] == "put").all():
+    if not (is_call | (names == "put")).all():
         is_call = OptionChain(pd.DataFrame({"type": names})).is_call
-    return np.where(is_call, 1.0, -1.0)
+    return 2.0 * is_call - 1

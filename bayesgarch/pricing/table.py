@@ -1,5 +1,7 @@
 """Turning a valuation into the table that `price` returns."""
 
+import functools
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -65,10 +67,28 @@ def price_table(
             kept = f"input_{kept}"
         if kept != name:
             options = options.rename(columns={name: kept})
-    table = pd.concat([options, pd.DataFrame(given | results, index=options.index)], axis=1)
+    table = _extended(options, given | results)
     table.attrs = options.attrs
     if contracts.notes:
         table.attrs["notes"] = list(
             dict.fromkeys([*table.attrs.get("notes", ()), *contracts.notes])
         )
     return table
+
+
+def _extended(options: pd.DataFrame, columns: dict[str, Any]) -> pd.DataFrame:
+    """Append columns. Pandas takes numbers much faster as blocks than one by one."""
+    parts = [options]
+    for kind, run in itertools.groupby(columns, lambda name: columns[name].dtype.kind):
+        named = {name: columns[name] for name in run}
+        if kind in "if":
+            block = np.array(list(named.values())).T
+            parts.append(pd.DataFrame(block, options.index, _labels(*named), copy=False))
+        else:
+            parts.append(pd.DataFrame(named, options.index))
+    return pd.concat(parts, axis=1)
+
+
+@functools.lru_cache(maxsize=16)
+def _labels(*names: str) -> pd.Index:
+    return pd.Index(names)

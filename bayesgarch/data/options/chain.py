@@ -57,8 +57,9 @@ class OptionChain:
     @functools.cached_property
     def is_call(self) -> Bools:
         """Whether each option is a call."""
-        codes, words = pd.factorize(self.table["type"], use_na_sentinel=False)
-        sides = [IS_CALL.get(str(word).strip().lower()) for word in words]
+        codes, words = pd.factorize(self.table["type"].array)
+        # A missing type has the code -1.
+        sides = [*(IS_CALL.get(str(word).strip().lower()) for word in words.tolist()), None]
         unknown = np.array([side is None for side in sides], bool)
         self.refuse(unknown[codes], "type", "must be 'call' or 'put'")
         return np.array(sides, bool)[codes]

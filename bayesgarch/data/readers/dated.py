@@ -161,7 +161,7 @@ def index_dates(
     if index.empty:
         return None
     if _holds_plain_days(index) and not (like and like.has_bars):
-        return pd.DatetimeIndex(index.to_numpy(), name="date"), Stamping()
+        return pd.DatetimeIndex(index, freq=None, name="date"), Stamping()
     table = _with_joined_dates(index_table(index, f"The index of the {what}"))
     dates = next((each for each in _likeliest_dates(table) if _holds_dates(table, each)), None)
     if dates is None:

@@ -101,5 +101,5 @@ def _is_grid(options: pd.DataFrame) -> bool:
     return (
         {"strike", "type"} < kinds.keys() <= {"strike", "type", "steps", "years"}
         and all(kind in "iuf" for name, kind in kinds.items() if name != "type")
-        and set(options["type"].unique()) <= {"call", "put"}
+        and set(options["type"].array.unique().tolist()) <= {"call", "put"}
     )

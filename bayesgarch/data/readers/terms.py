@@ -101,7 +101,11 @@ class OptionColumns:
         stamps = self.values.get(term)
         if stamps is None and (column := self._left_unread(term)) is not None:
             stamps = pd.to_datetime(column.cells, errors="coerce", format="ISO8601")
-        return None if stamps is None else pd.DatetimeIndex(stamps).tz_localize(None).normalize()
+        if stamps is None:
+            return None
+        clock = stamps if isinstance(stamps, pd.DatetimeIndex) else pd.DatetimeIndex(stamps)
+        clock = clock if clock.tz is None else clock.tz_localize(None)
+        return clock if clock.is_normalized else clock.normalize()
 
     def is_put(self) -> Bools:
         """Mark the puts, as far as the types are known."""

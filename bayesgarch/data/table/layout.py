@@ -192,7 +192,9 @@ def _is_data(row: Row, profile: Profile, keys: list[int]) -> bool:
 def _filled_rows(grid: Grid, start: int, header: Row | None) -> Bools:
     """Leave out blank rows, comments, and the header where joined files repeat it."""
     first = grid.columns[0][start:]
-    dropped = flags(pc.starts_with(first, "#")) & ~flags(pc.starts_with(first, "#N"))
+    dropped = flags(pc.starts_with(first, "#")).copy()
+    if dropped.any():
+        dropped &= ~flags(pc.starts_with(first, "#N"))
     for model in ([""] * len(grid.columns), header or ()):
         same = np.full(len(first), bool(model))
         for column, cell in zip(grid.columns, model, strict=False):

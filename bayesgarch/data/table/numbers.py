@@ -120,6 +120,10 @@ def _proves_point(cells: pa.Array) -> bool:
 
 
 def _has_point(cells: pa.Array) -> bool:
+    # The raw bytes are far quicker to search, but may include those of cells that were sliced off.
+    raw = (chunk.buffers()[-1] for chunk in getattr(cells, "chunks", [cells]))
+    if not any(each is not None and b"." in each.to_pybytes() for each in raw):
+        return False
     return pc.any(pc.match_substring(cells, ".")).as_py()
 
 

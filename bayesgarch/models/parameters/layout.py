@@ -23,12 +23,12 @@ class Layout:
     switching: bool = False
     shared: tuple[str, ...] = ()
 
-    @property
+    @functools.cached_property
     def width(self) -> int:
         """The number of columns per regime."""
         return len(self.parameters)
 
-    @property
+    @functools.cached_property
     def size(self) -> int:
         """The number of columns."""
         return self.regimes * self.width + self.switching * self.regimes**2
@@ -59,7 +59,7 @@ class Layout:
         """The number of free parameters."""
         return len(set(self.source.tolist())) - self.switching * self.regimes
 
-    @property
+    @functools.cached_property
     def labels(self) -> dict[str, int]:
         """The column of each scalar, under a name such as ``omega[2]``."""
         return {
@@ -114,7 +114,7 @@ class Layout:
 
     def sharing(self, column: int) -> Ints:
         """Return a column and its copies in other regimes."""
-        return np.flatnonzero(self.source == column)
+        return (self.source == column).nonzero()[0]
 
     def rescaled(self, theta: Floats, scale: float) -> Floats:
         """Return the rows of parameters that suit the returns multiplied by `scale`."""

@@ -27,7 +27,7 @@ from bayesgarch.models.regimes.base import LevelModel
 from bayesgarch.numerics.arrays import Block, Floats, Real
 from bayesgarch.numerics.elementary import erfc, exp
 from bayesgarch.numerics.jit import inline
-from bayesgarch.numerics.lanes import absolute, filled, largest, maximum, sqrt, where
+from bayesgarch.numerics.lanes import absolute, any_lane, filled, maximum, sqrt, where
 from bayesgarch.priors import LogNormal, Uniform
 
 _MEAN_SIZE, _ROOT_HALF = math.sqrt(2 / math.pi), math.sqrt(0.5)
@@ -337,6 +337,6 @@ class DPRBidirectional(Model):
                 gap = (memory[1 + k * count + i] - feedback) * scale
                 at = 1 + count * (count + k) + i
                 memory[at] = where(gap > 0.0, 0.0, filled(gap, 1.0))
-                if largest(where((gap > 0.0) & (gap < _FAR), 1.0, filled(gap, 0.0))):
+                if any_lane((gap > 0.0) & (gap < _FAR)):
                     memory[at] = where((gap > 0.0) & (gap < _FAR), erfc(gap), memory[at])
         memory[LAG] = value

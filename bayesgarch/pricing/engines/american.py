@@ -16,7 +16,7 @@ from bayesgarch.models.paths import Noise
 from bayesgarch.numerics.arrays import Block, Floats, Ints, Real
 from bayesgarch.numerics.blocks import load, scratch, store
 from bayesgarch.numerics.jit import inline, kernel
-from bayesgarch.numerics.lanes import LANES, absolute, filled, largest, maximum, total, where
+from bayesgarch.numerics.lanes import LANES, absolute, any_lane, filled, maximum, total, where
 from bayesgarch.numerics.parallel import in_parallel
 from bayesgarch.numerics.random import Stream, stream
 from bayesgarch.pricing.engines import early_exercise
@@ -222,7 +222,7 @@ def _moments(terms: Floats, relative: Floats, calm: Floats, outcome: Floats, out
         for at in range(0, relative.size if terms[option, _TIME_SCALE] else 0, LANES):
             level, cell = load(relative, at), option * relative.size + at
             gain = _gain(terms[option], level)
-            if not largest(gain):
+            if not any_lane(gain > 0.0):
                 continue
             regressors = _regressors(terms[option], level, load(calm, at))
             move = load(outcome, cell + 2 * field) - level
@@ -249,7 +249,7 @@ def _exercise(terms: Floats, rule: Floats, relative: Floats, calm: Floats, outco
             for at in range(0, paths if today[_TIME_SCALE] else 0, LANES):
                 level, cell = load(relative, date * paths + at), option * paths + at
                 gain = _gain(today, level)
-                if not largest(gain):
+                if not any_lane(gain > 0.0):
                     continue
                 regressors = _regressors(today, level, load(calm, date * paths + at))
                 waiting = filled(gain, 0.0)

@@ -5,6 +5,7 @@ a risky part that grows at the rate less the yield.
 """
 
 import dataclasses
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
@@ -78,19 +79,21 @@ class ExerciseTerms:
             self, spread=spread, strike=self.strike[chosen], years=self.years[chosen]
         )
 
-    @property
+    @functools.cached_property
     def dividend_count(self) -> Ints:
         """How many cash dividends go ex within each option's life."""
         return dividends_by(self.ex_years, self.years)
 
-    @property
+    @functools.cached_property
     def escrow(self) -> Floats:
         """The present value of those dividends, per unit of strike."""
         return np.append(0, self.present_values.cumsum())[self.dividend_count] / self.strike
 
-    @property
+    @functools.cached_property
     def risky(self) -> AmericanTerms:
         """The terms of the risky part of the share, whose payout is the yield alone."""
+        if not self.ex_years.size:
+            return self.spread
         sign, spot, interest, payout = self.spread
         risky = spot - self.escrow
         return AmericanTerms(sign, risky, interest, payout + np.log(risky / spot))

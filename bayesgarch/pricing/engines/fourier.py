@@ -18,7 +18,16 @@ from bayesgarch.numerics.arrays import Floats, Ints, Real
 from bayesgarch.numerics.blocks import load, store
 from bayesgarch.numerics.elementary import exp
 from bayesgarch.numerics.jit import inline, kernel
-from bayesgarch.numerics.lanes import LANES, absolute, filled, largest, padded, total, where
+from bayesgarch.numerics.lanes import (
+    LANES,
+    absolute,
+    filled,
+    largest,
+    maximum,
+    minimum,
+    total,
+    where,
+)
 from bayesgarch.numerics.static import Static
 from bayesgarch.pricing.engines.complex_lanes import polar, times
 
@@ -42,26 +51,30 @@ def fourier_curves(
     law: Law, parameters: Floats, maturity: Floats, strikes: Floats
 ) -> tuple[Floats, float]:
     """Return `black.curves` as (curve, row of parameters, contract), and the largest error."""
-    maturities, expiry, counts = np.unique(maturity, return_inverse=True, return_counts=True)
-    # Each expiry's strikes take up whole vectors.
-    ends = np.cumsum([padded(count) for count in counts.tolist()])
-    order = np.argsort(expiry, kind="stable")
-    shifts = np.append(0, ends[:-1]) - (counts.cumsum() - counts)
-    places = np.empty(strikes.size, np.int64)
-    places[order] = np.arange(strikes.size) + np.repeat(shifts, counts)
+    places, ends = np.empty((2, strikes.size), np.int64)
+    maturities, maturity = np.empty(strikes.size), maturity * 1.0
+    count = _arrange(maturity, maturity.argsort(kind="stable"), places, ends, maturities)
+    maturities, ends = maturities[:count], ends[:count]
     log_strikes = np.zeros(ends[-1])
     log_strikes[places] = np.log(strikes)
-    corrections = np.empty((3, len(parameters), ends[-1]))
-    deviations, errors = np.empty((2, len(parameters), maturities.size))
+    curves = np.empty((3, len(parameters), ends[-1]))
+    errors = np.empty((len(parameters), maturities.size))
     work = _COUNTING, _ALTERNATING, np.empty((2, _MOST_NODES))
-    _integrate(
-        law, parameters, maturities * 1.0, ends, log_strikes, work, corrections, deviations, errors
-    )
-    curves = black.curves(strikes, deviations[:, expiry]) + corrections[:, :, places]
-    np.clip(curves[0], 0, np.minimum(strikes, 1), out=curves[0])
-    np.clip(curves[1], 0, 1, out=curves[1])
-    np.maximum(curves[2], 0, out=curves[2])
-    return curves, float(errors.max())
+    _integrate(law, parameters, maturities, ends, log_strikes, work, curves, errors)
+    return curves.take(places, axis=2), float(errors.max())
+
+
+@kernel
+def _arrange(maturity: Floats, order: Ints, places: Ints, ends: Ints, maturities: Floats) -> int:
+    """Give each expiry's strikes whole vectors, up to its place in `ends`. Count the expiries."""
+    count = place = 0
+    for row in order:
+        if not count or maturity[row] != maturities[count - 1]:
+            place = ends[count - 1] if count else 0
+            maturities[count], count = maturity[row], count + 1
+        places[row], ends[count - 1] = place, (place // LANES + 1) * LANES
+        place += 1
+    return count
 
 
 @kernel
@@ -72,18 +85,16 @@ def _integrate(
     ends: Ints,
     log_strikes: Floats,
     work: tuple[Floats, Floats, Floats],
-    corrections: Floats,
-    deviations: Floats,
+    curves: Floats,
     errors: Floats,
 ) -> None:
     counting, alternating, nodes = load(work[0], 0), load(work[1], 0), work[2]
-    field = corrections.shape[1] * corrections.shape[2]
+    field = curves.shape[1] * curves.shape[2]
     for row in range(parameters.shape[0]):
         for expiry in range(maturities.size):
             p, time = parameters[row], maturities[expiry]
             variance = -8.0 * largest(law.log_moment(p, time, filled(counting, 0.0))[0])
             variance = variance if variance > 1e-16 else 1e-16
-            deviations[row, expiry] = math.sqrt(variance)
             reach = _FIRST_REACH * math.sqrt(variance)
             while True:
                 step = math.pi / reach
@@ -98,11 +109,14 @@ def _integrate(
             for at in range(ends[expiry - 1] if expiry else 0, ends[expiry], LANES):
                 k = load(log_strikes, at)
                 scale = where(absolute(k) < reach, exp(0.5 * k), 0.0)
-                value, delta, gamma = _sum(nodes, count, step, k)
-                place = row * corrections.shape[2] + at
-                store(corrections, place, scale * value)
-                store(corrections, place + field, scale * delta)
-                store(corrections, place + 2 * field, scale * gamma)
+                value, delta, gamma = black.curves_at(k, filled(k, math.sqrt(variance)))
+                more_value, more_delta, more_gamma = _sum(nodes, count, step, k)
+                value, delta = value + scale * more_value, delta + scale * more_delta
+                place = row * curves.shape[2] + at
+                # In this order of arguments, a NaN stays one.
+                store(curves, place, minimum(exp(minimum(k, 0.0)), maximum(0.0, value)))
+                store(curves, place + field, minimum(1.0, maximum(0.0, delta)))
+                store(curves, place + 2 * field, maximum(0.0, gamma + scale * more_gamma))
 
 
 @inline

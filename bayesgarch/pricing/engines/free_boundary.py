@@ -18,7 +18,7 @@ from bayesgarch.numerics.arrays import Block, Floats, Real
 from bayesgarch.numerics.blocks import gather, scatter, scratch
 from bayesgarch.numerics.elementary import exp
 from bayesgarch.numerics.jit import inline, kernel
-from bayesgarch.numerics.lanes import LANES, absolute, filled, largest, maximum, where
+from bayesgarch.numerics.lanes import LANES, absolute, any_lane, filled, maximum, where
 
 # In standard deviations: how far the grid reaches, and the part of it where nodes are densest.
 _REACH, _CORE = 5.0, 0.4
@@ -186,7 +186,7 @@ def _roll_back(
                 step, swap = factors[period, time], (gets[time], gives[time])
                 # Where the sum grows with waiting, as under a negative rate or before a dividend,
                 # the exercise region may be a band. Each side of that needs its own sweep.
-                is_band = is_band or period > 0 or largest(gets[time - 1] - gets[time]) > 0.0
+                is_band = is_band or period > 0 or any_lane(gets[time - 1] > gets[time])
                 if is_band:
                     _sweep(step, _DOWN, levels, swap, (last, older), work)
                 _sweep(step, _UP, levels, swap, (last, older), older)

@@ -150,7 +150,7 @@ def pooled(scenarios: Scenarios, probabilities: Floats) -> Valuation:
     """Average exact scenarios, and take the quantiles across them."""
     value, delta, gamma = scenarios.curves.mean(axis=1)
     if scenarios.curves.shape[1] == 1:
-        quantiles = np.tile(value, (len(probabilities), 1))
+        quantiles = value[None].repeat(len(probabilities), axis=0)
     else:
         quantiles = np.quantile(scenarios.curves[0], probabilities, axis=0)
     return Valuation(value, scenarios.mcse, quantiles, delta, gamma)

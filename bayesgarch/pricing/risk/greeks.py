@@ -22,7 +22,7 @@ def further_greeks(
     greeks |= {name: np.zeros(live.size) for name in ("vega", "theta")}
     if not live.any():
         return greeks
-    some = contracts.rows(live)
+    some = contracts if live.all() else contracts.rows(live)
     deviation = volatility[live] * np.sqrt(some.years)
     found, settled = pricer.greeks(some, request), np.fmax(deviation, _NO_TIME_VALUE)
     if not found:

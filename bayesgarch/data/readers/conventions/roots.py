@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesgarch.numerics.arrays import Bools
+from bayesgarch.numerics.arrays import Bools, Ints
 
 NEW_YORK, UTC, MUMBAI = "America/New_York", "UTC", "Asia/Kolkata"
 #: The further roots under which an index is listed, and other names for it.
@@ -53,15 +53,22 @@ def asset_of(ticker: Any) -> str:
     return numbered[1] if numbered else _INDEX_OF.get(name, name)
 
 
+def _coded(tickers: Any) -> tuple[Ints, Any]:
+    """Return each row's place among the distinct tickers, or -1 if it has none, and those."""
+    if isinstance(tickers, pd.Categorical):
+        return tickers.codes, tickers.categories
+    return pd.factorize(pd.Series(tickers))
+
+
 def each_of(tickers: Any, rule: Callable[[Any], Any]) -> np.ndarray:
     """Apply a rule once to each distinct ticker, and return its result for every row."""
-    codes, distinct = pd.factorize(pd.Series(tickers))
+    codes, distinct = _coded(tickers)
     return np.array([*map(rule, distinct), rule(None)])[codes]
 
 
 def renamed(tickers: Any, rule: Callable[[Any], str]) -> pd.Categorical:
     """Do as `each_of` for a rule that gives text, without making a string for every row."""
-    codes, distinct = pd.factorize(pd.Series(tickers))
+    codes, distinct = _coded(tickers)
     return pd.Categorical([*map(rule, distinct), rule(None)]).take(codes)
 
 

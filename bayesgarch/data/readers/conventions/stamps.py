@@ -89,7 +89,7 @@ def are_nominal(times: pd.DatetimeIndex, days: pd.DatetimeIndex, zone: str | Non
 
 
 def _are_midnights(stamps: pd.DatetimeIndex) -> bool:
-    return bool(stamps.is_normalized or stamps.dropna().is_normalized)
+    return bool(stamps.is_normalized or (stamps.hasnans and stamps.dropna().is_normalized))
 
 
 def _zone_in(cell: str) -> str:
