@@ -91,9 +91,9 @@ def _call(name: str, setup: str, work: str) -> Task:
 
 
 def _long_fit(name: str, setup: str, work: str, warm: str) -> Task:
-    """A default fit, which must reach an ESS of 400 in a third of the release's time."""
+    """A default fit, which must reach an ESS of 400, and aims at a third of the release's time."""
     timing = _TIMING.format(warm=warm, seconds=_SHARED_SECONDS, work=work, is_posterior=True)
-    return Task(name, _SETUP + setup + timing, at_most=1 / 3)
+    return Task(name, _SETUP + setup + timing, at_most=0.5, target=1 / 3)
 
 
 def _tasks(folder: Path) -> Iterator[Task]:

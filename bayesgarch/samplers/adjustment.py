@@ -19,7 +19,7 @@ from bayesgarch.samplers.target import Target
 _LEAST_BINS, _MOST_BINS, _PROBES = 2, 16, 64
 # Standard deviations of a log-likelihood across the posterior: of the particle filter's noise, of
 # an error that is left without a regression, and of what one more node may change.
-_AIMED_NOISE, _TOLERATED_ERROR, _NODE_ERROR = 0.33, 0.3, 0.5
+_AIMED_NOISE, _TOLERATED_ERROR, _NODE_ERROR = 0.33, 0.4, 0.5
 
 
 def nodes_needed(target: Target, x: Floats) -> int:

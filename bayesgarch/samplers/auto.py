@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from bayesgarch.models.filters.collapsed import NODES
-from bayesgarch.numerics.lanes import LANES
+from bayesgarch.numerics.lanes import WIDE_LANES
 from bayesgarch.samplers.adjustment import calibrate_filters
 from bayesgarch.samplers.chains import Chain, IndependenceChain, WalkerChain
 from bayesgarch.samplers.moves import states_at
 from bayesgarch.samplers.target import Target
 from bayesgarch.samplers.warmup import Warm
 
-_WALKERS = 2 * LANES
+_WALKERS = WIDE_LANES
 # Below this share of effective proposals, jumps alone would stall, and local steps must help.
 _LEAST_EFFICIENCY, _TRIAL_PROPOSALS = 0.25, 2048
 # Proposals are cheap, so each draw gets enough of them to be nearly independent of the last.
@@ -50,19 +50,23 @@ def default_chains(
     if target.nodes == NODES[-1]:
         # Such a posterior has long tails, of whose slow crossing the warm-up sees little.
         warm = warm._replace(memory=2 * warm.memory)
-    return walker_chains(warm, own, bins, _SHORTEST_RUN + _MOVES_PER_BIN * max(bins, _FEW_BINS))
+    shortest_run = _SHORTEST_RUN + _MOVES_PER_BIN * max(bins, _FEW_BINS)
+    # These runs are long, and twice the walkers halve Python's share of a move.
+    return walker_chains(warm, own, bins, shortest_run, 2 * _WALKERS)
 
 
 def walker_chains(
-    warm: Warm, generators: list[np.random.Generator], bins: int, shortest_run: int
+    warm: Warm,
+    generators: list[np.random.Generator],
+    bins: int,
+    shortest_run: int,
+    walkers: int = _WALKERS,
 ) -> list[Chain]:
     """Return a chain of walkers per generator."""
     run = int(np.clip(warm.memory, shortest_run, _LONGEST_RUN))
     population = warm.walkers.x
     return [
-        WalkerChain(
-            warm.moves, g.choice(population, _WALKERS, replace=False), g, run=run, bins=bins
-        )
+        WalkerChain(warm.moves, g.choice(population, walkers, replace=False), g, run=run, bins=bins)
         for g in generators
     ]
 

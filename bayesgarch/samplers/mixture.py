@@ -95,31 +95,36 @@ class Mixture:
 
     def refitted(self, x: Floats, rng: np.random.Generator, passes: int) -> "Mixture":
         """Improve the fit to the rows of `x` by stochastic EM."""
-        mixture, size = self, x.shape[1]
+        mixture = self
         for _ in range(passes):
-            owner, aligned = mixture.assign(x, rng)
-            groups = [aligned.compress(owner == c, axis=0) for c in range(len(mixture.weights))]
-            groups = [group for group in groups if len(group) >= _LEAST_GROUP] or [aligned]
-            counts = np.array([len(group) for group in groups], dtype=float)
-            means, covariances = map(np.array, zip(*map(_moments, groups), strict=True))
-            # Small groups lean on the pooled covariance, or they would shrink onto a few points.
-            pooled = np.einsum("c,cij->ij", counts / counts.sum(), covariances)
-            trust = (counts / (counts + 2 * size))[:, None, None]
-            weights = counts / counts.sum() + _ADDED_WEIGHT
-            mixture = Mixture(
-                weights / weights.sum(),
-                means,
-                trust * covariances + (1 - trust) * pooled,
-                self.symmetries,
-            )
+            mixture = mixture.refitted_once(x, rng)
         return mixture
 
-    def assign(self, x: Floats, rng: np.random.Generator) -> tuple[Ints, Floats]:
+    def refitted_once(
+        self, x: Floats, rng: np.random.Generator, shares: Floats | None = None
+    ) -> "Mixture":
+        """Make one pass of that. `shares` are those that `locate` gives, if they are known."""
+        owner, aligned = self.assign(x, rng, shares)
+        groups = [aligned.compress(owner == c, axis=0) for c in range(len(self.weights))]
+        groups = [group for group in groups if len(group) >= _LEAST_GROUP] or [aligned]
+        counts = np.array([len(group) for group in groups], dtype=float)
+        means, covariances = map(np.array, zip(*map(_moments, groups), strict=True))
+        # Small groups lean on the pooled covariance, or they would shrink onto a few points.
+        pooled = np.einsum("c,cij->ij", counts / counts.sum(), covariances)
+        trust = (counts / (counts + 2 * x.shape[1]))[:, None, None]
+        weights = counts / counts.sum() + _ADDED_WEIGHT
+        covariances = trust * covariances + (1 - trust) * pooled
+        return Mixture(weights / weights.sum(), means, covariances, self.symmetries)
+
+    def assign(
+        self, x: Floats, rng: np.random.Generator, shares: Floats | None = None
+    ) -> tuple[Ints, Floats]:
         """Draw each row's component, and relabel the row to match that component."""
         images, uniforms = len(self.symmetries), rng.random(len(x))
         chosen = np.zeros(len(x), np.int64)
         if images * len(self.weights) > 1:
-            _choose(self.locate(x)[1], images * len(self.weights), uniforms, chosen)
+            shares = self.locate(x)[1] if shares is None else shares
+            _choose(shares, images * len(self.weights), uniforms, chosen)
         if images == 1:
             return chosen, x
         return chosen // images, np.take_along_axis(x, self.symmetries[chosen % images], axis=1)
@@ -168,10 +173,14 @@ def _locate(components: Components, x: Floats, density: Floats, shares: Floats) 
             distance = filled(top, 0.0)
             for i in range(size):
                 gap[i] = point[i] - components.mean[c, i]
-                white = filled(top, 0.0)
-                for j in range(i + 1):
+            # Two rows of the whitener at a time, which halves the loads.
+            for i in range(size - 1, -1, -2):
+                white = before = filled(top, 0.0)
+                for j in range(i):
                     white += components.whitener[c, i, j] * gap[j]
-                distance += white * white
+                    before += components.whitener[c, i - 1, j] * gap[j]
+                white += components.whitener[c, i, i] * gap[i]
+                distance += white * white + before * before
             falloff = 0.5 * (components.dof + size) * log(1.0 + distance / components.dof)
             height[c] = components.log_height[c] - falloff
             top = maximum(height[c], top)

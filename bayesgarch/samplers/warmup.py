@@ -29,7 +29,7 @@ from bayesgarch.samplers.target import Target
 _KEPT_SHARE = 0.4
 #: Each block's step, before any adaptation.
 FIRST_STEP = 0.7
-_RECORDS = _SETTLING_MOVES = 3
+_RECORDS = _EARLY_MOVES = 3
 # The mixture falls far short at a walker whose log weight is this far above the median.
 _SHORTFALL = 2.0
 # Draws that weigh a population. It is dropped below the first share of the mass, and otherwise has
@@ -100,7 +100,7 @@ def effort_for(target: Target, groups: int) -> Effort:
         islands=2 // groups,
         peaks=2 * regimes,
         walkers=512 // groups,
-        moves=3 * (regimes - 1),
+        moves=max(3, 2 * (regimes - 1)),
         rounds=2 * regimes,
         components=4 * regimes,
         records=12,
@@ -258,12 +258,14 @@ def _improved(moves: Moves, tours: list[Tour], effort: Effort, rng: np.random.Ge
     x = np.concatenate([record for each in tours for record in each.visits])
     log_density = np.concatenate([each.log_density.ravel() for each in tours])
     for _ in range(_EM_PASSES if effort.components > 1 else 1):
-        chosen = x
         if effort.stresses_tails:
-            excess = log_density - mixture.locate(x)[0]
+            log_mixture, shares = mixture.locate(x)
+            excess = log_density - log_mixture
             excess = np.minimum(excess - np.median(excess), _MOST_STRESS)
-            chosen = x[resample(excess / 2, len(x), rng)]
-        mixture = mixture.refitted(chosen, rng, 1)
+            chosen = resample(excess / 2, len(x), rng)
+            mixture = mixture.refitted_once(x[chosen], rng, shares[chosen])
+        else:
+            mixture = mixture.refitted_once(x, rng)
     return moves.adapted(mixture, tours[-1].acceptance)
 
 
@@ -272,7 +274,7 @@ def _from_prior(
 ) -> tuple[Moves, Floats]:
     space = target.space
     x = space.coordinates(space.in_order(space.sample(rng, effort.population * _RECORDS))[0])
-    return temper(target, x, effort.moves, rng, lambda _x: tick())
+    return temper(target, x, min(effort.moves, _EARLY_MOVES), rng, lambda _x: tick())
 
 
 def temper(
@@ -318,7 +320,7 @@ def _settle(
     moves = Moves(target, mixture, np.full(len(target.blocks), FIRST_STEP))
     x, plain = np.tile(mode.x, (96, 1)), effort._replace(components=1, stresses_tails=False)
     for _ in range(3):
-        tour = _tour(moves, x, rng, records=6, count=min(effort.moves, _SETTLING_MOVES))
+        tour = _tour(moves, x, rng, records=6, count=min(effort.moves, _EARLY_MOVES))
         moves, x = _improved(moves, [tour], plain, rng), tour.walkers.x
     return moves, x
 

@@ -57,7 +57,7 @@ def ranks(model, blank, replication):
         replication, draws=128, tune=default_lengths(model, "auto")[1], chains=2, cores=1
     )
     fit = quietly(sample_posterior, model, Prior(), history, settings)
-    # Every fourth draw: with regimes, that is the last of each walker.
+    # Every fourth draw: with regimes, that is the last of every second walker.
     kept = slice(3, 4 * KEPT, 4)
     pairs = {
         name: (fit.sample.theta[kept, i], truth[0, i]) for name, i in model.layout.labels.items()
