@@ -24,8 +24,8 @@ def broken_peg():
 
 @pytest.mark.parametrize(
     "seed",
-    [1000, 1008, 1016, 1032],
-    ids=["no memory", "news takes all the room", "no news", "Student-t"],
+    [1000, 1008, 1016, 1032, 43],
+    ids=["no memory", "news takes all the room", "no news", "Student-t", "a huge theta"],
 )
 def test_the_maximum_is_as_high_as_that_from_200_starts(seed):
     model, _, returns = case(seed)

@@ -20,6 +20,8 @@ _CANDIDATES_PER_START, _REACHES = 4, (0.7, 2.5)
 # Every start is followed this far on quick estimates, and only the best to the end.
 _ROUGH_TOLERANCE, _ROUGH_STEPS = 1e-2, 25
 MOST_STEPS = 300
+# A jumpy descent starts afresh, up to so many times, until that gains less than this share.
+_RESTARTS, _RESTART_GAIN = 5, 0.02
 _ON_BOUND, _LEAST_ROOM = 1e-3, 1e-12
 #: The positions of two coordinates whose sum is at most one.
 Pairs = list[tuple[int, int]]
@@ -38,6 +40,8 @@ class SearchBounds(NamedTuple):
     step: float = 1e-6
     #: The search ends once a step lowers the loss by less than this share.
     tolerance: float = 1e-8
+    #: Whether the errors jump, so that a trust region can collapse far from the minimum.
+    is_jumpy: bool = False
     #: A second start, in a valley that points near the first would seldom find.
     alternative: Floats | None = None
 
@@ -103,6 +107,17 @@ class _Search:
         return math.inf if values is None else float(values @ values)
 
     def descend(self, start: Floats, tolerance: float, most: int) -> tuple[Floats, float, bool]:
+        """Return where a descent ends, the root of its loss, and whether it has converged."""
+        end = self._trust_region(start, tolerance, most)
+        for _ in range(_RESTARTS if self._bounds.is_jumpy else 0):
+            last, end = end[1], self._trust_region(end[0], tolerance, most)
+            if end[1] > (1 - _RESTART_GAIN) * last:
+                break
+        return end
+
+    def _trust_region(
+        self, start: Floats, tolerance: float, most: int
+    ) -> tuple[Floats, float, bool]:
         """Run a trust region, in coordinates and errors that are scaled to be near one."""
         from scipy import optimize
 

@@ -146,6 +146,7 @@ class ReturnSearch:
             size=np.append(np.maximum(size, _LEAST_SIZE), _FACTOR_SIZE * factors),
             step=step,
             tolerance=tolerance,
+            is_jumpy=model.hidden_states > 1 and not self._exact,
             alternative=None if lasting is None else np.append(lasting, 0 * factors),
         )
 

@@ -14,8 +14,9 @@ from bayesgarch.models.parameters.optimiser_transform import OptimiserTransform
 from bayesgarch.numerics.arrays import Bools, Floats, Ints
 
 # Each of these ranges is covered evenly on a log scale. The first is a share of the way from an
-# edge, and the second a long-run variance over the sample's.
-_NEARNESS, _LEVELS, _STRETCH = (1e-4, 0.5), (1e-3, 10.0), (0.03, 5.0)
+# edge, and the second a long-run variance over the sample's. The third multiplies what has no
+# edge: beside a tiny weight, NAGARCH's theta can be in the dozens.
+_NEARNESS, _LEVELS, _STRETCH = (1e-4, 0.5), (1e-3, 10.0), (0.03, 40.0)
 # One return can hold nearly all of a sample's squares, so only a tiny weight ignores it.
 _TINY = 1e-3
 _LEAST_MOVED, _OWN_SIDE = 0.5, 0.75
