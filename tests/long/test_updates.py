@@ -70,10 +70,10 @@ def test_revising_sixty_days_of_regimes_errs_no_more_than_the_manual_says(monkey
         if count % 20 == 0:
             with monkeypatch.context() as patch:
                 patch.setattr(regimes, "REVISED_DAYS", len(closes))
-                patch.setattr(regimes, "_FEW_BINS", 8 * regimes._FEW_BINS)
+                patch.setattr(regimes, "USUAL_BINS", regimes.FINE_BINS)
                 rows.append((*outlook(fit), *outlook(quietly(first.update, prices=closes[:day]))))
     table = pd.DataFrame(rows, columns=["chance", "volatility", "whole_chance", "whole_volatility"])
     print(table)
     # Four standard errors of a difference between two shares of 4,000 paths are at most 0.045.
     np.testing.assert_allclose(table["chance"], table["whole_chance"], atol=0.045)
-    np.testing.assert_allclose(table["volatility"], table["whole_volatility"], rtol=0.012)
+    np.testing.assert_allclose(table["volatility"], table["whole_volatility"], rtol=0.003)

@@ -45,7 +45,7 @@ def next_day(fit, nodes):
     [
         (bg.HestonNandi(), HESTON_NANDI, 0.008),
         (bg.GJR(), GJR_PARAMS, 0.012),
-        pytest.param(bg.MarkovSwitching(bg.GJR()), TWO_REGIMES, 0.025, marks=pytest.mark.study),
+        pytest.param(bg.MarkovSwitching(bg.GJR()), TWO_REGIMES, 0.012, marks=pytest.mark.study),
     ],
     ids=["affine", "gjr", "switching"],
 )
