@@ -134,6 +134,7 @@ def test_predictions_match_the_days_quotes_and_widen_with_time():
         np.testing.assert_allclose(calls["price"] - puts["price"].to_numpy(), parity, atol=1e-9)
 
 
+@pytest.mark.proof
 def test_an_event_raises_the_prices_that_span_it():
     closes, dates = bg.datasets.sp500()["2014":"2016-02-17"], ["2015-08-24", "2015-08-26"]
     settings = {"quotes": panel("2016-02-17", "2016-02-17"), "draws": 32, "tune": 0, "chains": 2}

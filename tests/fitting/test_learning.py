@@ -53,6 +53,7 @@ def test_without_its_weights_the_step_would_be_seen_to_fail(monkeypatch):
     assert gaps(quietly(fit.update, returns[300:], learn=True), fresh)[0].max() > 4
 
 
+@pytest.mark.proof
 def test_new_quotes_move_a_joint_posterior_as_a_fresh_fit_has_it():
     fresh, quotes = recovered()
     last = np.sort(quotes["quote_date"].unique())[-3]

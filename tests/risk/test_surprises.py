@@ -52,6 +52,7 @@ def spreads(fit):
     return (at_the_money @ law.covariance @ at_the_money) ** 0.5, law.shift * shift_scale(60.0)
 
 
+@pytest.mark.proof
 def test_a_noisy_level_is_told_from_noisy_expiries():
     # A variance from about 70 effective dates has an error of a sixth, and its root of a twelfth.
     common, own = spreads(fitted(level=0.05))

@@ -17,7 +17,7 @@ RETURNS = pd.Series(_RNG.standard_normal(200) * np.repeat([0.7, 2.0, 0.7, 2.0], 
 RETURNS.iloc[:2] = 6.0, -7.0
 REALIZED = (0.3 * RETURNS**2 + 0.7) * np.exp(0.3 * _RNG.standard_normal(200))
 INPUTS = pd.DataFrame({"marked": np.arange(200) % 10 == 1}, DAYS)
-QUICK = ("ConstantVariance", "DPRTwoState", "GJR")
+QUICK = ("ConstantVariance", "GJR")
 
 
 def candidates():
@@ -35,6 +35,7 @@ def candidates():
 
 def case(model):
     marks = () if model.label in QUICK else pytest.mark.study
+    marks = pytest.mark.proof if model.label == "DPRTwoState" else marks
     return pytest.param(model, id=f"{model.label}, {model.equation.mean}", marks=marks)
 
 

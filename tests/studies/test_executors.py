@@ -53,6 +53,7 @@ def test_threads_and_processes_give_the_serial_tables(serial):
 
 
 @pytest.mark.other_process
+@pytest.mark.proof
 def test_a_dask_cluster_on_loopback_gives_the_serial_tables(serial):
     from distributed import LocalCluster
 

@@ -88,6 +88,7 @@ def test_prices_are_those_that_a_user_would_get_by_hand():
         assert (table["mid"] == rows.loc[name, "mid"]).all()
 
 
+@pytest.mark.proof
 def test_nothing_looks_ahead():
     settings = {"models": MODELS, "start": "2016-02-24", "end": "2016-03-09"}
     quotes, prices = panel(), PRICES.copy()

@@ -14,9 +14,11 @@ from bayesgarch.models.parameters.optimiser_transform import OptimiserTransform
 from bayesgarch.numerics.arrays import Bools, Floats, Ints
 
 # Each of these ranges is covered evenly on a log scale. The first is a share of the way from an
-# edge, and the second a long-run variance over the sample's. The third multiplies what has no
-# edge: beside a tiny weight, NAGARCH's theta can be in the dozens.
-_NEARNESS, _LEVELS, _STRETCH = (1e-4, 0.5), (1e-3, 10.0), (0.03, 40.0)
+# edge, and the second a long-run variance over the sample's.
+_NEARNESS, _LEVELS = (1e-4, 0.5), (1e-3, 10.0)
+# Factors for what has no edge. Beside a tiny weight, NAGARCH's theta can be in the dozens. In an
+# equation for ln h, such values would only overflow.
+_STRETCH, _STRETCH_IN_LOGS = (0.03, 40.0), (0.03, 5.0)
 # One return can hold nearly all of a sample's squares, so only a tiny weight ignores it.
 _TINY = 1e-3
 _LEAST_MOVED, _OWN_SIDE = 0.5, 0.75
@@ -32,10 +34,12 @@ def edge_draws(
     bounded = np.isfinite(upper) & ~transform.is_logged & ~of_mean
     moved = rng.random(x.shape) < rng.uniform(_LEAST_MOVED, 1, (len(x), 1))
     gaps = _log_uniform(rng, _NEARNESS, x.shape)[:, bounded] * (upper - lower)[bounded]
+    in_logs = any(each.slopes for each in model.layout.parameters)
+    stretch = _STRETCH_IN_LOGS if in_logs else _STRETCH
     scattered = np.where(
         transform.is_logged,
-        x + np.log(_log_uniform(rng, _STRETCH, x.shape)),
-        x * _log_uniform(rng, _STRETCH, x.shape),
+        x + np.log(_log_uniform(rng, stretch, x.shape)),
+        x * _log_uniform(rng, stretch, x.shape),
     )
     from_below = rng.random(gaps.shape) < np.where(
         transform.is_persistence[bounded], 1 - _OWN_SIDE, _OWN_SIDE
