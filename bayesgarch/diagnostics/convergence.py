@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from bayesgarch.numerics.mixing import normal_scores
+from bayesgarch.numerics.mixing import rank_normalised
 from bayesgarch.posterior.fit import Fit
 
 MOST_R_HAT, LEAST_ESS = 1.01, 400
@@ -63,7 +63,7 @@ def drift_problems(fit: Fit, walks: Sequence[int]) -> list[str]:
     values = np.column_stack(
         [sample.scalars[:, [*sample.labels.values()]], fit.trace.stats["lp"].ravel()]
     )
-    scores = np.apply_along_axis(normal_scores, 0, values)
+    scores = np.apply_along_axis(rank_normalised, 0, values)
     shifts = []
     for chain, steps in zip(scores.reshape(*sample.shape, -1), walks, strict=True):
         if half := steps // 2:

@@ -10,7 +10,7 @@ from scipy.special import logsumexp
 from bayesgarch._checks import check_choice
 from bayesgarch.errors import EvidenceWarning, InputError, warn
 from bayesgarch.numerics.arrays import Floats
-from bayesgarch.numerics.mixing import effective_size, normal_scores
+from bayesgarch.numerics.mixing import effective_size, rank_normalised
 from bayesgarch.numerics.mode import Mode, climb_together, find_mode
 from bayesgarch.numerics.random import Stream, stream
 from bayesgarch.posterior.fit import Fit, check_returns_alone
@@ -101,7 +101,7 @@ class Evidence:
         proposed = proposals.log_weight()
         # Where the fast likelihood breaks down, the bridge is zero from both sides.
         is_bridged = posterior > -math.inf
-        scores = normal_scores(posterior).reshape(len(testing), -1)
+        scores = rank_normalised(posterior).reshape(len(testing), -1)
         log_odds = math.log(effective_size(scores) / _PROPOSALS)
         log_value = float(np.median(posterior))
         for _ in range(100):

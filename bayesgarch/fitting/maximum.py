@@ -13,6 +13,7 @@ from bayesgarch.fitting.peaks import highest_peak
 from bayesgarch.fitting.posterior import LEAST_RETURNS, treat_zeros
 from bayesgarch.models.base import Model, check_model
 from bayesgarch.models.covariates import Covariates, unseen_events
+from bayesgarch.models.parameters.edges import roles
 from bayesgarch.numerics.arrays import Floats
 from bayesgarch.numerics.newton import Peak, derivatives
 from bayesgarch.numerics.random import resolve_seed
@@ -170,8 +171,8 @@ def _across_kinks(objective: Objective, peak: Peak, information: Floats) -> Floa
 
     With |u| in the variance equation, the maximum often lies where one residual is zero.
     """
-    transform, equation = objective.transform, objective.model.equation
-    of_mean = (transform.columns < equation.drift.size) & (objective.model.regimes == 1)
+    transform, model = objective.transform, objective.model
+    of_mean = roles(model, transform.columns)[0] & (model.regimes == 1)
     if not (of_mean & (-np.diag(peak.hessian) > _KINK * information)).any():
         return peak.hessian
     steps = np.minimum(np.where(of_mean, 1, 2e-3) / np.sqrt(information + 1e-2), 0.1)

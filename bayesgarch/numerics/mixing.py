@@ -45,7 +45,7 @@ def effective_size(draws: Floats) -> float:
     return _ess(_split(draws))
 
 
-def normal_scores(values: Floats) -> Floats:
+def rank_normalised(values: Floats) -> Floats:
     """Replace values by the normal quantiles of their ranks."""
     order = np.argsort(values)
     return _sorted_scores(values[order], order)

@@ -295,7 +295,7 @@ def temper(
         rise = _rise(log_likelihood, 1 - inverse_temperature)
         inverse_temperature = 1.0 if rise == 1 - inverse_temperature else inverse_temperature + rise
         x = x[resample(rise * log_likelihood, len(x), rng)]
-        mixture = mixture.refitted(x, rng, 1)
+        mixture = mixture.refitted_once(x, rng)
         moves = Moves(target, mixture, steps)
         tour = _tour(
             moves,
@@ -309,7 +309,7 @@ def temper(
             np.concatenate(tour.visits.swapaxes(0, 1)),
             moves.adapted(mixture, tour.acceptance).steps,
         )
-    return Moves(target, mixture.refitted(x, rng, 1), steps), x
+    return Moves(target, mixture.refitted_once(x, rng), steps), x
 
 
 def _settle(

@@ -17,7 +17,8 @@ RETURNS = pd.Series(_RNG.standard_normal(200) * np.repeat([0.7, 2.0, 0.7, 2.0], 
 RETURNS.iloc[:2] = 6.0, -7.0
 REALIZED = (0.3 * RETURNS**2 + 0.7) * np.exp(0.3 * _RNG.standard_normal(200))
 INPUTS = pd.DataFrame({"marked": np.arange(200) % 10 == 1}, DAYS)
-QUICK = ("ConstantVariance", "GJR")
+# Every other model is a study.
+MARKS = {"ConstantVariance": (), "GJR": (), "DPRTwoState": pytest.mark.proof}
 
 
 def candidates():
@@ -34,8 +35,7 @@ def candidates():
 
 
 def case(model):
-    marks = () if model.label in QUICK else pytest.mark.study
-    marks = pytest.mark.proof if model.label == "DPRTwoState" else marks
+    marks = MARKS.get(model.label, pytest.mark.study)
     return pytest.param(model, id=f"{model.label}, {model.equation.mean}", marks=marks)
 
 

@@ -42,9 +42,10 @@ _MOST_SHOCKS = 2**27
 _LEAST_SIZE = 0.03
 # Today's variance and the premium are searched as the logarithm of a factor, so far either way.
 _FACTOR_REACH, _FACTOR_SIZE = 5.0, 0.5
-# The step of a slope and the tolerance. A path that changes regime jumps, so only a long step sees
-# the slope.
-_EXACT_SEARCH, _SMOOTH_SEARCH, _JUMPY_SEARCH = (1e-6, 1e-7), (1e-4, 1e-5), (0.1, 1e-3)
+# The step of a slope, the tolerance, and whether the errors jump. They do when a path changes
+# regime, and then only a long step sees the slope.
+_EXACT_SEARCH, _SMOOTH_SEARCH = (1e-6, 1e-7, False), (1e-4, 1e-5, False)
+_JUMPY_SEARCH = (0.1, 1e-3, True)
 # A rough search takes one in this many of the paths or draws.
 _THINNING = 8
 # The second start keeps these shares of the mean reversion, and of the weights on shocks.
@@ -134,9 +135,8 @@ class ReturnSearch:
         start = weights_to_shares(start, self._pairs_of_weights)
         # Near one, what matters about a persistence is its distance from one.
         size = np.where(transform.is_persistence, transform.upper - start, np.abs(start))
-        step, tolerance = _JUMPY_SEARCH if model.hidden_states > 1 else _SMOOTH_SEARCH
-        if self._exact:
-            step, tolerance = _EXACT_SEARCH
+        simulated = _JUMPY_SEARCH if model.hidden_states > 1 else _SMOOTH_SEARCH
+        step, tolerance, is_jumpy = _EXACT_SEARCH if self._exact else simulated
         factors, lasting = np.ones(len(self._extras)), _longer_memory(transform, declared, start)
         return SearchBounds(
             names=[*transform.names, *self._extras],
@@ -146,7 +146,7 @@ class ReturnSearch:
             size=np.append(np.maximum(size, _LEAST_SIZE), _FACTOR_SIZE * factors),
             step=step,
             tolerance=tolerance,
-            is_jumpy=model.hidden_states > 1 and not self._exact,
+            is_jumpy=is_jumpy,
             alternative=None if lasting is None else np.append(lasting, 0 * factors),
         )
 

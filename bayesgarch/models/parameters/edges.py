@@ -11,6 +11,7 @@ import numpy as np
 
 from bayesgarch.models.base import Model
 from bayesgarch.models.parameters.optimiser_transform import OptimiserTransform
+from bayesgarch.models.parts import Parameter
 from bayesgarch.numerics.arrays import Bools, Floats, Ints
 
 # Each of these ranges is covered evenly on a log scale. The first is a share of the way from an
@@ -30,11 +31,11 @@ def edge_draws(
     """Scatter standardised draws from a prior towards every face and corner of the support."""
     transform = OptimiserTransform(model, stationary=stationary, fixed={}, nested=True)
     x, lower, upper = transform.points(theta), transform.lower, transform.upper
-    of_mean, is_intercept = _roles(model, transform.columns)
+    of_mean, is_intercept = roles(model, transform.columns)
     bounded = np.isfinite(upper) & ~transform.is_logged & ~of_mean
     moved = rng.random(x.shape) < rng.uniform(_LEAST_MOVED, 1, (len(x), 1))
     gaps = _log_uniform(rng, _NEARNESS, x.shape)[:, bounded] * (upper - lower)[bounded]
-    in_logs = any(each.slopes for each in model.layout.parameters)
+    in_logs = any(each.intercept and _is_in_logs(each) for each in model.layout.parameters)
     stretch = _STRETCH_IN_LOGS if in_logs else _STRETCH
     scattered = np.where(
         transform.is_logged,
@@ -57,11 +58,11 @@ def edge_draws(
 
 def shaping(model: Model, columns: Ints) -> Bools:
     """Mark the columns that set how the variance moves, and not the mean or the level."""
-    of_mean, is_intercept = _roles(model, columns)
+    of_mean, is_intercept = roles(model, columns)
     return ~(of_mean | is_intercept)
 
 
-def _roles(model: Model, columns: Ints) -> tuple[Bools, Bools]:
+def roles(model: Model, columns: Ints) -> tuple[Bools, Bools]:
     """Mark the columns of the mean, and those of an intercept."""
     layout = model.layout
     in_regime, position = columns < model.regimes * layout.width, columns % layout.width
@@ -76,10 +77,16 @@ def _set_levels(model: Model, theta: Floats, intercepts: Ints, rng: np.random.Ge
         decay = _log_uniform(rng, _NEARNESS, decay.shape)
     for column in intercepts:
         regime, position = divmod(column, layout.width)
-        level, floor = _log_uniform(rng, _LEVELS, (len(theta),)), layout.parameters[position].lower
-        # An intercept without a floor belongs to an equation in ln h.
+        level, intercept = _log_uniform(rng, _LEVELS, (len(theta),)), layout.parameters[position]
         rate = decay[:, regime]
-        theta[:, column] = rate * np.log(level) if math.isinf(floor) else floor + rate * level
+        theta[:, column] = (
+            rate * np.log(level) if _is_in_logs(intercept) else intercept.lower + rate * level
+        )
+
+
+def _is_in_logs(intercept: Parameter) -> bool:
+    """Only the intercept of an equation in ln h has no floor."""
+    return math.isinf(intercept.lower)
 
 
 def _log_uniform(
