@@ -18,8 +18,9 @@ from bayesgarch.numerics.black import normal_scores
 from bayesgarch.numerics.blocks import load, scratch, store
 from bayesgarch.numerics.jit import kernel
 from bayesgarch.numerics.lanes import LANES, filled, maximum, sqrt
+from bayesgarch.simulation.sobol import BITS, sobol_points
 
-_STRETCHES, _RUN, _BITS = 12, 2, 52
+_STRETCHES, _RUN = 12, 2
 _SCORES, _SCORE_STEP = np.linspace(-8.5, 8.5, 2049, retstep=True)
 
 
@@ -49,8 +50,8 @@ def stratified_noise(
     noise, count = draw_noise(model, rng, paths, int(ends[-1]), pool=pool), len(ends)
     freedom = np.add.reduceat(np.diff(ends, prepend=0) - 1, np.arange(0, count, _RUN))
     freedom = freedom if sizes else freedom[:0]
-    shift = rng.integers(2**_BITS, size=(count + freedom.size, 1))
-    points = ((_sobol(len(shift), paths) ^ shift) + 0.5) * 2.0**-_BITS
+    shift = rng.integers(2**BITS, size=(count + freedom.size, 1))
+    points = ((sobol_points(len(shift), paths) ^ shift) + 0.5) * 2.0**-BITS
     normal_scores(points)
     sums = np.einsum("sd,dn->sn", _bridge(tuple(ends)), points[:count])
     _impose(noise.gaussian, ends, sums, _lengths(freedom, points[count:]))
@@ -75,14 +76,6 @@ def fixed_halves(model: Model, noise: Noise) -> list[Noise]:
         second = paired[0] if paired else noise.second
         halves.append(noise._replace(gaussian=gaussian, second=second, pool=np.empty((0, 0))))
     return halves
-
-
-@functools.lru_cache(maxsize=8)
-def _sobol(dimensions: int, count: int) -> Ints:
-    from scipy.stats import qmc
-
-    points = qmc.Sobol(dimensions, scramble=False).random(count)
-    return np.ascontiguousarray(points.T * 2**_BITS, dtype=np.int64)
 
 
 @functools.lru_cache(maxsize=8)

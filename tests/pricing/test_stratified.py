@@ -6,6 +6,13 @@ import bayesgarch as bg
 from bayesgarch.numerics.black import normal_scores
 from bayesgarch.numerics.random import stream
 from bayesgarch.simulation.noise import stratified_noise, stretch_ends
+from bayesgarch.simulation.sobol import BITS, MOST_DIMENSIONS, sobol_points
+
+
+@pytest.mark.parametrize(("dimensions", "count"), [(1, 1), (3, 32), (MOST_DIMENSIONS, 2**16)])
+def test_sobol_points_are_scipys(dimensions, count):
+    expected = stats.qmc.Sobol(dimensions, scramble=False).random(count)
+    np.testing.assert_array_equal(sobol_points(dimensions, count).T * 2.0**-BITS, expected)
 
 
 def test_normal_scores_match_scipy_to_the_last_sobol_point():

@@ -10,7 +10,7 @@ import itertools
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import BSpline
+import scipy
 
 from bayesgarch.numerics import black
 from bayesgarch.numerics.arrays import Floats
@@ -83,7 +83,9 @@ class StrikeGrid:
         """Return the time value at any strikes, or one of its derivatives."""
         # Each side takes the option that is out of the money there, to keep its precision.
         sides = values[:, None] + np.maximum(np.outer(self.nodes - 1, [1, -1]), 0)
-        put, call = BSpline.construct_fast(self.knots, sides, _DEGREE)(self.within(strike), order).T
+        put, call = scipy.interpolate.BSpline.construct_fast(self.knots, sides, _DEGREE)(
+            self.within(strike), order
+        ).T
         return np.where(strike < 1, put, call) * (strike == self.within(strike))
 
 
@@ -132,7 +134,7 @@ class _PillarFit:
         self._grid, self._start, self._pillar = grid, start, pillar
         deviation = _at_the_money(pillar)
         place = np.clip(np.arcsinh(np.log(grid.nodes) / deviation), *_SMILE_RANGE)
-        self._basis = BSpline.design_matrix(place, _SMILE_KNOTS, 3).toarray()
+        self._basis = scipy.interpolate.BSpline.design_matrix(place, _SMILE_KNOTS, 3).toarray()
         self._usual = grid.rates * deviation**2 * share
         wanted = black.time_value(pillar.strike, pillar.deviation)
         kept = wanted > _NEGLIGIBLE
@@ -140,7 +142,7 @@ class _PillarFit:
         self._wanted = np.log(wanted[kept])
         self._scale = wanted[kept] / (sensitivity * pillar.tolerance)[kept]
         strikes = grid.within(np.append(pillar.strike[kept], pillar.quoted))
-        self._design = BSpline.design_matrix(strikes, grid.knots, _DEGREE)
+        self._design = scipy.interpolate.BSpline.design_matrix(strikes, grid.knots, _DEGREE)
         self._floor = grid.spread(np.zeros(start.size), strikes)
 
     def best(self, smile: Floats) -> tuple[Floats, Floats]:

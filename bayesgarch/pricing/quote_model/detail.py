@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy
 
 from bayesgarch.numerics.arrays import Bools, Floats
 from bayesgarch.pricing.quote_model.screening import DEGREES, with_guess
@@ -145,7 +145,7 @@ def _features(moneyness: Floats) -> Floats:
 
 
 @functools.cache
-def _feature_splines() -> CubicSpline:
+def _feature_splines() -> "scipy.interpolate.CubicSpline":
     def matern(length: float) -> Floats:
         distance = math.sqrt(5) * np.abs(_PLACES[:, None] - _PLACES) / length
         return (1 + distance + distance**2 / 3) * np.exp(-distance)
@@ -153,4 +153,4 @@ def _feature_splines() -> CubicSpline:
     values, vectors = np.linalg.eigh(matern(_BROAD_LENGTH) + matern(_FINE_LENGTH))
     leading = vectors[:, -_FEATURES:] * np.sqrt(values[-_FEATURES:])
     growth = 1 + _WINGS * _PLACES**2
-    return CubicSpline(_PLACES, leading * growth[:, None])
+    return scipy.interpolate.CubicSpline(_PLACES, leading * growth[:, None])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import optimize
+import scipy
 
 from bayesgarch.data.options.chain import OptionChain
 from bayesgarch.data.options.contracts import Contracts
@@ -86,7 +86,7 @@ def _with_dividends(
 
     The forwards stay as they are. Only early exercise cares when the dividends are paid.
     """
-    falls = -np.diff(optimize.isotonic_regression(forward * discount, increasing=False).x)
+    falls = -np.diff(scipy.optimize.isotonic_regression(forward * discount, increasing=False).x)
     paid = (falls > _LEAST_DIVIDEND * forward[0]) & (years[:-1] >= 0)
     if not paid.any():
         return contracts

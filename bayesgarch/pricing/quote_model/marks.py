@@ -3,7 +3,8 @@
 import weakref
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from bayesgarch.data.options.contracts import Contracts
 from bayesgarch.numerics import black
@@ -176,7 +177,7 @@ def _rising(values: Floats, doubt: Floats, tied: int) -> Floats:
     Pillars beyond the first `tied` only follow, so that they do not change the earlier ones.
     """
     for i in np.flatnonzero((np.diff(values[:tied], axis=0) < 0).any(axis=0)):
-        values[:tied, i] = optimize.isotonic_regression(
+        values[:tied, i] = scipy.optimize.isotonic_regression(
             values[:tied, i], weights=1 / doubt[:tied, i]
         ).x
     return np.maximum.accumulate(np.maximum(values, 0), axis=0)

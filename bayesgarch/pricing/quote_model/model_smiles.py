@@ -10,8 +10,8 @@ sampler needs.
 import functools
 
 import numpy as np
+import scipy
 from scipy import special
-from scipy.interpolate import CubicSpline
 
 from bayesgarch.models.base import Model
 from bayesgarch.models.parts import REGIME, Observations, ReturnConstants
@@ -179,8 +179,8 @@ def _interpolated(wanted: Floats, points: Floats, values: Floats) -> Floats:
 
 
 @functools.cache
-def _cardinal_splines() -> CubicSpline:
-    return CubicSpline(_KNOTS, np.eye(_KNOTS.size), bc_type="natural")
+def _cardinal_splines() -> "scipy.interpolate.CubicSpline":
+    return scipy.interpolate.CubicSpline(_KNOTS, np.eye(_KNOTS.size), bc_type="natural")
 
 
 @functools.lru_cache(maxsize=4)
