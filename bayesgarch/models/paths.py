@@ -23,6 +23,7 @@ from bayesgarch.numerics.lanes import (
     WIDE_LANES,
     any_lane,
     filled,
+    lane_count,
     maximum,
     minimum,
     padded,
@@ -248,7 +249,7 @@ def _walk(
     worst = -math.inf if return_constants.is_log else -1.0 / return_constants.unit
     ceiling = (RUINOUS_VOLATILITY / return_constants.unit) ** 2
     wild = (RUIN_VOLATILITY / return_constants.unit) ** 2
-    for first in range(0, theta.shape[0], WIDE_LANES):
+    for first in range(0, theta.shape[0], lane_count(block[0])):
         gather(theta, first, block)
         gather(states, first, state)
         if ratios.size:

@@ -16,7 +16,7 @@ from scipy import special
 
 from bayesgarch.numerics.arrays import Block, Floats, Ints, Real
 from bayesgarch.numerics.jit import inline
-from bayesgarch.numerics.lanes import WIDE_LANES, minimum, sqrt
+from bayesgarch.numerics.lanes import lane_count, minimum, sqrt
 
 #: A path whose daily volatility, in decimals, has reached this is worth nothing within days.
 #: Holding it there keeps it from overflowing.
@@ -159,7 +159,7 @@ def look_up(
     work[0], work[1], work[3] = gaussian, second, regime
     work[2] = minimum(sqrt(sqrt(sd / RUINOUS_VOLATILITY)), 1.0) * _VOLATILITY_STEPS
     paths, regimes = table.laws.shape
-    for lane in range(WIDE_LANES):
+    for lane in range(lane_count(gaussian)):
         g = work[0, lane]
         law = table.laws[
             first + lane if first + lane < paths else 0, int(work[3, lane]) if regimes > 1 else 0

@@ -9,7 +9,7 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from bayesgarch.numerics.arrays import Block, Floats, Real
-from bayesgarch.numerics.lanes import LANES, WIDE_LANES, LanesType, convert, primitive
+from bayesgarch.numerics.lanes import LANES, LanesType, convert, primitive, wide_lanes
 
 
 class _BlockType(types.Type):
@@ -32,12 +32,16 @@ def scratch(size: int, like: Floats) -> Block:
 
 
 def wide_scratch(size: int, like: Floats) -> Block:
-    """Do as `scratch`, for vectors of `WIDE_LANES`."""
+    """Do as `scratch`, for vectors of `wide_lanes`."""
     raise NotImplementedError
 
 
+def _wide_type(array: Any) -> LanesType:
+    return LanesType(array.dtype, wide_lanes(array.dtype))
+
+
 @primitive(scratch, 2, lambda _size, like: _BlockType(LanesType(like.dtype)))
-@primitive(wide_scratch, 2, lambda _size, like: _BlockType(LanesType(like.dtype, WIDE_LANES)))
+@primitive(wide_scratch, 2, lambda _size, like: _BlockType(_wide_type(like)))
 def _scratch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.alloca(context.get_value_type(signature.return_type.dtype), size=arguments[0])
 
@@ -94,19 +98,16 @@ def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 
 def load_wide(array: Any, start: int, second_start: int) -> Real:
-    """Read `WIDE_LANES` numbers, as two runs of those that `load` would read."""
+    """Read a wide vector: what `load` would, and a second such run if there is room for it."""
     raise NotImplementedError
 
 
-@primitive(
-    load_wide,
-    3,
-    lambda array, *_starts: LanesType(array.dtype, WIDE_LANES) if array.is_c_contig else None,
-)
+@primitive(load_wide, 3, lambda array, *_starts: _wide_type(array) if array.is_c_contig else None)
 def _load_wide(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     array, *starts = arguments
     halves = [_load(context, builder, signature, (array, start)) for start in starts]
-    order = ir.Constant(ir.VectorType(ir.IntType(32), WIDE_LANES), list(range(WIDE_LANES)))
+    count = signature.return_type.count
+    order = ir.Constant(ir.VectorType(ir.IntType(32), count), list(range(count)))
     return builder.shuffle_vector(*halves, order)
 
 

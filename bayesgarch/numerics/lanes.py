@@ -6,12 +6,13 @@ rests on a compiler's heuristics. Arithmetic and comparisons work lane by lane, 
 broadcast at the lanes' own precision, and `where` stands in for ``if``.
 """
 
+import functools
 import operator
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
@@ -20,9 +21,26 @@ from numba.extending import lower_builtin, models, register_model
 from bayesgarch.numerics.arrays import Real
 
 LANES = 16
-#: Twice the lanes hide more of the latency of a long chain of operations.
+#: The most lanes that a wide vector has, so the arrays of its kernel are padded to this.
 WIDE_LANES = 2 * LANES
 _INT32 = ir.IntType(32)
+
+
+def wide_lanes(element: Any) -> int:
+    """Return the lanes of a wide vector of some numba type. No result depends on them.
+
+    Four registers hide the latency of a long chain of operations, and more would spill to memory.
+    """
+    return WIDE_LANES if element.bitwidth == 32 or has_wide_registers() else LANES
+
+
+@functools.cache
+def has_wide_registers() -> bool:
+    """Tell whether one of this processor's registers holds eight doubles."""
+    try:
+        return bool(binding.get_host_cpu_features().get("avx512f"))
+    except RuntimeError:  # LLVM cannot ask every platform.
+        return False
 
 
 def padded(count: int, lanes: int = LANES) -> int:
@@ -261,6 +279,16 @@ def _reduction(function: Any, combine: Callable[[Any, Any, Any], Any]) -> None:
 
 _reduction(total, lambda builder, a, b: builder.fadd(a, b))
 _reduction(largest, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+
+
+def lane_count(x: Real) -> int:
+    """Return how many lanes a vector has. Compiled only."""
+    raise NotImplementedError
+
+
+@primitive(lane_count, 1, lambda _x: types.int64)
+def _lane_count(context: Any, _builder: Any, signature: Any, _arguments: Any) -> Any:
+    return context.get_constant(types.int64, signature.args[0].count)
 
 
 def any_lane(condition: Any) -> bool:

@@ -5,7 +5,7 @@ from scipy import special, stats
 from bayesgarch.numerics.blocks import gather, load, load_wide, scatter, store, wide_scratch
 from bayesgarch.numerics.elementary import erfc, exp, log, log_gamma, rough_exp
 from bayesgarch.numerics.jit import kernel
-from bayesgarch.numerics.lanes import LANES, WIDE_LANES
+from bayesgarch.numerics.lanes import LANES, WIDE_LANES, lane_count
 from bayesgarch.numerics.random import normals, stream
 
 
@@ -34,7 +34,7 @@ def test_exp_and_log_match_numpy(dtype, tolerance):
 
 @kernel
 def _rough(x, out):
-    for i in range(0, x.size, WIDE_LANES):
+    for i in range(0, x.size, lane_count(load_wide(x, 0, LANES))):
         store(out, i, rough_exp(load_wide(x, i, i + LANES)))
 
 

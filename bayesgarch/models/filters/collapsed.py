@@ -7,7 +7,7 @@ kept.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from bayesgarch.numerics.lanes import (
     WIDE_LANES,
     absolute,
     filled,
+    lane_count,
     maximum,
     minimum,
     padded,
@@ -44,6 +45,16 @@ _GRID = math.sqrt(0.5) * (1 + np.cos(np.pi * (np.arange(40) + 0.5) / 40))
 _TRISECTION = tuple(np.polyfit(_GRID, np.cos(np.arccos(_GRID**2 - 1) / 3), 7).tolist())
 
 
+class _Incoming(NamedTuple):
+    """The volatilities that enter a regime, with their flows of probability."""
+
+    values: Block
+    flows: Block
+    #: The sum of the flows, and that of their products with the values.
+    mass: Real
+    moment: Real
+
+
 def collapsed_log_likelihood(model: Any, theta: Floats, data: Observations, nodes: int) -> Floats:
     """Approximate each row's log-likelihood, at the precision of `theta`."""
     out = np.zeros(padded(len(theta), WIDE_LANES))
@@ -60,29 +71,16 @@ def collapsed_days(model: Any, theta: Floats, data: Observations) -> Floats:
 
 
 @inline
-def _centre(values: Block, flows: Block, count: int) -> tuple[Real, Real, Real]:
-    """Take their mean off the values. Return the total flow, its inverse, and that mean."""
-    mass, moment = flows[0], flows[0] * values[0]
-    for n in range(1, count):
-        mass += flows[n]
-        moment += flows[n] * values[n]
+def _two_nodes(incoming: _Incoming, count: int, nodes: Block, weights: Block, at: int) -> None:
+    """Write two nodes and weights from `at` on."""
+    values, flows, mass, moment = incoming
     inverse = 1.0 / mass
     mean = moment * inverse
+    second, third = 1e-8 * moment * mean, filled(mean, 0.0)
     for n in range(count):
-        values[n] -= mean
-    return mass, inverse, mean
-
-
-@inline
-def _two_nodes(
-    values: Block, flows: Block, count: int, nodes: Block, weights: Block, at: int
-) -> None:
-    """Write two nodes and weights from `at` on. `values` is overwritten."""
-    mass, inverse, mean = _centre(values, flows, count)
-    second, third = 1e-8 * mass * mean * mean, filled(mean, 0.0)
-    for n in range(count):
-        square = flows[n] * values[n] * values[n]
-        second, third = second + square, third + square * values[n]
+        gap = values[n] - mean
+        square = gap * gap * flows[n]
+        second, third = second + square, third + square * gap
     lean = 0.5 * third / second
     reach = sqrt(lean * lean + second * inverse)
     # From the product of the two distances, as their difference would cancel for a long tail.
@@ -135,17 +133,19 @@ def _quartic_roots(
 
 @inline
 def _more_nodes(
-    rule: Span, values: Block, flows: Block, count: int, nodes: Block, weights: Block, at: int
+    rule: Span, incoming: _Incoming, count: int, nodes: Block, weights: Block, at: int
 ) -> None:
     """Write three or four nodes and weights from `at` on. `values` and `flows` are overwritten.
 
     The nodes are the roots of an orthogonal polynomial of the standardised values. The recurrence
     is p2 = (z - skew) z - 1, p3 = (z - centre) p2 - norm z and p4 = (z - last) p3 - ratio p2.
     """
-    mass, inverse, mean = _centre(values, flows, count)
+    values, flows, mass, moment = incoming
+    inverse = 1.0 / mass
+    mean = moment * inverse
     spread = skew = norm = centre = ratio = last = over_last_norm = filled(mean, 0.0)
     for n in range(count):
-        flows[n] *= inverse
+        values[n], flows[n] = values[n] - mean, flows[n] * inverse
         spread += flows[n] * values[n] * values[n]
     sd = sqrt(spread + 1e-8 * mean * mean)
     inverse = 1.0 / sd
@@ -218,7 +218,7 @@ def _collapsed(
     )
     incoming, flow = wide_scratch(size, theta), wide_scratch(size, theta)
     constants = wide_scratch(model.constants_size, theta)
-    for first in range(0, theta.shape[0], WIDE_LANES):
+    for first in range(0, theta.shape[0], lane_count(block[0])):
         gather(theta, first, block)
         model.prepare(block, constants)
         solve_stationary(block, matrix, count, work, law)
@@ -246,17 +246,20 @@ def _collapsed(
                 store(daily, t * daily.shape[1] + first, term)
             inverse = 1.0 / density
             for j in range(count):
+                mass = moment = filled(top, 0.0)
                 for k in range(count):
                     moving = inverse * block[matrix + k * count + j]
                     for n in range(k * nodes, (k + 1) * nodes):
                         ahead = equation.variance_in(block, j, variance[n], shock[n])
                         incoming[n] = sqrt(minimum(ahead, _MOST_VARIANCE) + _LEAST_VARIANCE)
                         flow[n] = posterior[n] * moving + _LEAST_WEIGHT
+                        mass, moment = mass + flow[n], moment + flow[n] * incoming[n]
+                entering = _Incoming(incoming, flow, mass, moment)
                 if nodes == 2:
-                    _two_nodes(incoming, flow, size, sd, weight, j * nodes)
+                    _two_nodes(entering, size, sd, weight, j * nodes)
                 else:
-                    _more_nodes(rule, incoming, flow, size, sd, weight, j * nodes)
+                    _more_nodes(rule, entering, size, sd, weight, j * nodes)
             if t % _RUN == 0 or t == returns.size - 1:
-                for lane in range(WIDE_LANES):
+                for lane in range(lane_count(top)):
                     out[first + lane] += partial[0, lane]
                 partial[0] = 0.0

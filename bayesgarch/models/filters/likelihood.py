@@ -9,7 +9,7 @@ from bayesgarch.models.parts import Day, Observations
 from bayesgarch.numerics.arrays import Floats
 from bayesgarch.numerics.blocks import gather, store, wide_scratch
 from bayesgarch.numerics.jit import kernel
-from bayesgarch.numerics.lanes import WIDE_LANES, filled, minimum, padded, where
+from bayesgarch.numerics.lanes import WIDE_LANES, filled, lane_count, minimum, padded, where
 from bayesgarch.numerics.static import alike, take
 
 #: Days per logarithm. Their product of variances stays in range for variances of 1e-19 to 1e19.
@@ -30,7 +30,7 @@ def _log_likelihood(
 ) -> None:
     returns, law = data.returns, equation.innovation
     block, opening = wide_scratch(theta.shape[1], theta), wide_scratch(1, theta)
-    for first in range(0, theta.shape[0], WIDE_LANES):
+    for first in range(0, theta.shape[0], lane_count(block[0])):
         gather(theta, first, block)
         gather(first_variances, first, opening)
         drift = take(equation.drift, block, 0)
