@@ -124,9 +124,9 @@ def _chains(
     )
     x = np.hstack([own, rng.standard_normal((_POPULATION, len(target.priors)))])
 
-    def before_stage(x: Floats) -> None:
-        target.refit_if_stale(x, rng, cores)
+    def before_stage(x: Floats) -> bool:
         tick()
+        return target.refit_if_stale(x, rng, cores)
 
     moves, x = temper(target, x, _EFFORT.moves, rng, before_stage)
     for degree, effort in (2, _EFFORT._replace(rounds=1, records=4)), (3, _EFFORT):

@@ -140,10 +140,12 @@ class JointTarget(Target):
                 "draw. Leave out the longest expiries, or use a less persistent model."
             )
 
-    def refit_if_stale(self, x: Floats, rng: np.random.Generator, cores: int | None) -> None:
-        """Fit the surrogate again if a population has left it behind."""
-        if self.surrogate is None or not self.surrogate.covers(x[:, : self._own + self._premia]):
-            self.fit_surrogate(x, rng, cores, 2)
+    def refit_if_stale(self, x: Floats, rng: np.random.Generator, cores: int | None) -> bool:
+        """Fit the surrogate again if a population has left it behind, and tell if it had."""
+        if self.surrogate is not None and self.surrogate.covers(x[:, : self._own + self._premia]):
+            return False
+        self.fit_surrogate(x, rng, cores, 2)
+        return True
 
     def scores_of(self, draws: Mapping[str, Floats]) -> Floats:
         """Return the coordinates of psi, from a fit's draws."""

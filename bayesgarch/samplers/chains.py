@@ -1,12 +1,14 @@
 """The default sampler's two kinds of chain."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from bayesgarch.numerics.arrays import Bools, Floats, Ints
 from bayesgarch.numerics.jit import kernel
+from bayesgarch.numerics.lanes import LANES
 from bayesgarch.samplers.mixture import Mixture
 from bayesgarch.samplers.moves import ChainStates, Moves, states_at
 from bayesgarch.samplers.target import Target, no_paths
@@ -73,26 +75,34 @@ class IndependenceChain:
         x[0] = self._x
         points = states_at(self._target, self._mixture, x)
         log_weight, exponential = points.log_weight(), self._rng.standard_exponential(len(x))
-        held, done = np.zeros(len(x), np.int64), 0
+        held, done, origin = np.zeros(len(x), np.int64), 0, None
         while (done := _scan(log_weight, exponential, self._sticky, done, held)) < len(x):
-            if (moved_to := self._walked(points.rows(held[[done]]))) is not None:
+            if held[done] != origin:
+                origin, walks = held[done], self._walks(points.rows(held[[done]]))
+            if (moved_to := next(walks)) is not None:
                 # The latest proposal's row is free, unless it is the point that is now left.
                 for own, new in zip(points, moved_to, strict=True):
                     own[done] = new[0]
-                log_weight[done], held[done] = moved_to.log_weight()[0], done
+                log_weight[done], held[done], origin = moved_to.log_weight()[0], done, None
         held = held[:: self._thin]
         self._x = x[held[-1]]
         kept, moved = held[1:, None], np.diff(held)[:, None, None] > 0
         log_density = (points.log_prior + points.log_likelihood)[kept]
         return Draws(points.theta[kept], log_density, moved, no_paths(steps, 1))
 
-    def _walked(self, point: ChainStates) -> ChainStates | None:
-        """Return where a random-walk step within the sticky region leads; None if it is refused."""
-        x = point.x + self._walk @ self._rng.standard_normal(point.x.size)
-        new = states_at(self._target, self._mixture, x)
-        gain = new.log_prior + new.log_likelihood - point.log_prior - point.log_likelihood
-        is_taken = gain[0] + self._rng.standard_exponential() > 0
-        return new if is_taken and new.log_weight()[0] > self._sticky else None
+    def _walks(self, point: ChainStates) -> Iterator[ChainStates | None]:
+        """Yield where each try at a random-walk step from one point leads; None if it is refused.
+
+        A step must stay in the sticky region. A whole vector of tries costs no more than one.
+        """
+        while True:
+            noise = self._rng.standard_normal((LANES, point.x.size))
+            new = states_at(self._target, self._mixture, point.x + noise @ self._walk.T)
+            gain = new.log_prior + new.log_likelihood - point.log_prior - point.log_likelihood
+            is_taken = gain + self._rng.standard_exponential(LANES) > 0
+            is_taken &= new.log_weight() > self._sticky
+            for i in range(LANES):
+                yield new.rows(slice(i, i + 1)) if is_taken[i] else None
 
 
 @kernel

@@ -57,9 +57,10 @@ class Tour(NamedTuple):
     """Where some walkers ended, where they were recorded, and each block's acceptance rate."""
 
     walkers: ChainStates
-    #: Shaped (record, walker, coordinate), with the log posterior at each.
+    #: Shaped (record, walker, coordinate), with the log prior and likelihood at each.
     visits: Floats
-    log_density: Floats
+    log_prior: Floats
+    log_likelihood: Floats
     acceptance: Floats
 
 
@@ -117,7 +118,7 @@ class Moves:
         blocks = rng.integers(len(self.steps), size=(moves - jumps, rows))
         exponential = rng.standard_exponential((moves, rows))
         accepted, visits = np.empty((moves, rows), bool), np.empty((records, *walkers.x.shape))
-        log_density = np.empty((records, rows))
+        log_prior, log_likelihood = np.empty((2, records, rows))
         for done, i in enumerate(rng.permutation(moves).tolist(), 1):
             if i < jumps:
                 proposed = offers.rows(slice(i * rows, (i + 1) * rows))
@@ -127,12 +128,13 @@ class Moves:
             accepted[i] = offered > walkers.log_weight(inverse_temperature)
             walkers.overwrite(accepted[i], proposed)
             if done % count == 0:
-                visits[done // count - 1] = walkers.x
-                log_density[done // count - 1] = walkers.log_prior + walkers.log_likelihood
+                record = done // count - 1
+                visits[record], log_prior[record] = walkers.x, walkers.log_prior
+                log_likelihood[record] = walkers.log_likelihood
         tried = np.bincount(blocks.ravel(), minlength=len(self.steps))
         taken = np.bincount(blocks[accepted[jumps:]], minlength=len(self.steps))
         acceptance = np.where(tried, taken / np.maximum(tried, 1), _AIMED_ACCEPTANCE)
-        return Tour(walkers, visits, log_density, acceptance)
+        return Tour(walkers, visits, log_prior, log_likelihood, acceptance)
 
     def adapted(self, mixture: Mixture, acceptance: Floats) -> "Moves":
         """Return moves for a new mixture, with each block's acceptance nearer to its aim."""

@@ -7,6 +7,7 @@ a draw: it only shapes proposals and supplies starting points.
 """
 
 import functools
+import itertools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -151,9 +152,11 @@ def warm_up(
         effort = effort._replace(
             moves=_MORE_MOVES * effort.moves, components=effort.components + len(modes)
         )
-    kept = [(*island, share) for island, share in zip(islands, shares, strict=True) if share]
-    x = np.concatenate([rng.choice(x, round(effort.walkers * share)) for _, x, share in kept])
-    mixture = merged([each.mixture for each, _, _ in kept], shares[shares > 0])
+    kept = list(itertools.compress(islands, shares))
+    # The total is exact, since a few walkers more would cost a whole vector of lanes.
+    counts = np.diff(np.round(effort.walkers * shares[shares > 0].cumsum()).astype(int), prepend=0)
+    x = np.concatenate([rng.choice(x, n) for (_, x), n in zip(kept, counts, strict=True)])
+    mixture = merged([each.mixture for each, _ in kept], shares[shares > 0])
     target.nodes = nodes_needed(target, x)
     moves = Moves(target, mixture, kept[0][0].steps, effort.jump_share)
     warm = refine(moves, x, effort, rng, cores, tick)
@@ -244,7 +247,8 @@ def _tour_in_parallel(
     return Tour(
         ChainStates(*map(np.concatenate, zip(*(each.walkers for each in tours), strict=True))),
         np.concatenate([each.visits for each in tours], axis=1),
-        np.concatenate([each.log_density for each in tours], axis=1),
+        np.concatenate([each.log_prior for each in tours], axis=1),
+        np.concatenate([each.log_likelihood for each in tours], axis=1),
         np.mean([each.acceptance for each in tours], axis=0),
     )
 
@@ -256,7 +260,7 @@ def _improved(moves: Moves, tours: list[Tour], effort: Effort, rng: np.random.Ge
     for row in np.argsort(-walkers.log_weight())[: max(room, 0)]:
         mixture = mixture.seeded(walkers.x[row], rng)
     x = np.concatenate([record for each in tours for record in each.visits])
-    log_density = np.concatenate([each.log_density.ravel() for each in tours])
+    log_density = np.concatenate([(each.log_prior + each.log_likelihood).ravel() for each in tours])
     for _ in range(_EM_PASSES if effort.components > 1 else 1):
         if effort.stresses_tails:
             log_mixture, shares = mixture.locate(x)
@@ -282,14 +286,17 @@ def temper(
     x: Floats,
     count: int,
     rng: np.random.Generator,
-    before_stage: Callable[[Floats], None],
+    before_stage: Callable[[Floats], bool | None],
 ) -> tuple[Moves, Floats]:
-    """Carry draws from the prior to the posterior, with `count` moves between records."""
+    """Carry draws from the prior to the posterior, with `count` moves between records.
+
+    `before_stage` is given the population, and returns True if it has changed the target.
+    """
     mixture, steps = Mixture.around(x, target.symmetries), np.full(len(target.blocks), FIRST_STEP)
     inverse_temperature = 0.0
     while inverse_temperature < 1:
-        before_stage(x)
-        log_likelihood = target.evaluate(x).log_likelihood
+        if before_stage(x) or not inverse_temperature:
+            log_likelihood = target.evaluate(x).log_likelihood
         if not np.isfinite(log_likelihood).any():
             raise InputError("No draw from the prior can explain these returns. Check its units.")
         rise = _rise(log_likelihood, 1 - inverse_temperature)
@@ -305,10 +312,11 @@ def temper(
             count=count,
             inverse_temperature=inverse_temperature,
         )
-        x, steps = (
+        x, log_likelihood = (
             np.concatenate(tour.visits.swapaxes(0, 1)),
-            moves.adapted(mixture, tour.acceptance).steps,
+            tour.log_likelihood.T.ravel(),
         )
+        steps = moves.adapted(mixture, tour.acceptance).steps
     return Moves(target, mixture.refitted_once(x, rng), steps), x
 
 
