@@ -11,7 +11,7 @@ from bayesgarch.data.options.chain import OptionChain
 from bayesgarch.data.options.contracts import Contracts
 from bayesgarch.errors import DataError, InputError
 from bayesgarch.numerics import black
-from bayesgarch.numerics.arrays import Floats, Ints
+from bayesgarch.numerics.arrays import Bools, Floats, Ints
 from bayesgarch.numerics.jit import kernel
 from bayesgarch.pricing.engines import finite_difference, whaley
 from bayesgarch.pricing.engines.early_exercise import EUROPEAN, WHALEY, check_exercise
@@ -196,7 +196,15 @@ def _numbers(name: str, value: Any) -> Floats:
 
 def _signs(types: Any) -> Floats:
     names = np.atleast_1d(types.to_numpy(object, na_value="") if hasattr(types, "iloc") else types)
-    is_call = names == "call"
-    if not (is_call | (names == "put")).all():
+    is_call = _equals(names, "call")
+    if not (is_call | _equals(names, "put")).all():
         is_call = OptionChain(pd.DataFrame({"type": names})).is_call
     return 2.0 * is_call - 1
+
+
+def _equals(names: Any, word: str) -> Bools:
+    """Compare four letters as two integers, which numpy does several times as fast as text."""
+    if names.dtype != "U4" or names.ndim > 1:
+        return np.asarray(names == word)
+    halves, wanted = (np.array(each, "U4", ndmin=1).view(np.uint64) for each in (names, word))
+    return np.asarray((halves[::2] == wanted[0]) & (halves[1::2] == wanted[1]))

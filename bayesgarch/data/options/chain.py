@@ -13,7 +13,7 @@ from bayesgarch.data.readers.frames import OUR_RESULT, as_read, with_standard_co
 from bayesgarch.data.readers.names import how_to_name
 from bayesgarch.data.table.foreign import as_pandas
 from bayesgarch.errors import DataError, DataWarning, InputError, warn
-from bayesgarch.numerics.arrays import Bools, Floats
+from bayesgarch.numerics.arrays import Bools, Floats, Ints
 
 #: What each spelling of an option's type means.
 IS_CALL = {"call": True, "c": True, "put": False, "p": False}
@@ -57,12 +57,28 @@ class OptionChain:
     @functools.cached_property
     def is_call(self) -> Bools:
         """Whether each option is a call."""
-        codes, words = pd.factorize(self.table["type"].array)
-        # A missing type has the code -1.
-        sides = [*(IS_CALL.get(str(word).strip().lower()) for word in words.tolist()), None]
+        codes, words = self._types
+        sides = [*(IS_CALL.get(str(word).strip().lower()) for word in words), None]
         unknown = np.array([side is None for side in sides], bool)
         self.refuse(unknown[codes], "type", "must be 'call' or 'put'")
         return np.array(sides, bool)[codes]
+
+    @functools.cached_property
+    def _types(self) -> tuple[Ints, list[Any]]:
+        """Each row's place among the distinct types, or -1 if it has none; and those types."""
+        codes, words = pd.factorize(self.table["type"].array)
+        return codes, words.tolist()
+
+    @property
+    def is_grid(self) -> bool:
+        """Whether there is nothing to recognise. Looking takes longer than exact prices do."""
+        kinds = dict(zip(self.table.columns.tolist(), self.table.dtypes.tolist(), strict=True))
+        return (
+            {"strike", "type"} < kinds.keys() <= {"strike", "type", "steps", "years"}
+            and all(dtype.kind in "iuf" for name, dtype in kinds.items() if name != "type")
+            and set(self._types[1]) <= {"call", "put"}
+            and self._types[0].min() >= 0
+        )
 
     @functools.cached_property
     def mid(self) -> Floats:
@@ -182,6 +198,8 @@ def as_chain(options: Any, *, tidy: bool = False) -> OptionChain:
     if tidy:
         return _of_one_asset(OptionChain(as_read(table)), refuses=False)
     if not table.empty:
+        if (chain := OptionChain(table)).is_grid:
+            return chain
         table = with_standard_columns(table)
     missing = [name for name in ("strike", "type") if name not in table]
     if not any(name in table for name in _MATURITIES):

@@ -24,8 +24,6 @@ def with_standard_columns(options: pd.DataFrame) -> pd.DataFrame:
     Rows, index and columns stay, but for a standard column of text such as "1,5" or "15.03.2024",
     which is converted. Calls and puts that stand side by side get a row each, as in a file.
     """
-    if _is_grid(options):
-        return options
     table = frame_table(options, Form(), "The table of options")
     if split_sides(table) is not None or split_futures(table) is not None:
         return options_in(table)
@@ -93,13 +91,3 @@ def _is_standard(options: pd.DataFrame) -> bool:
         if name in options
     )
     return dated and bool(options["type"].isin(["call", "put"]).all())
-
-
-def _is_grid(options: pd.DataFrame) -> bool:
-    """Tell if there is nothing to recognise. Looking takes longer than exact prices do."""
-    kinds = {name: dtype.kind for name, dtype in options.dtypes.items()}
-    return (
-        {"strike", "type"} < kinds.keys() <= {"strike", "type", "steps", "years"}
-        and all(kind in "iuf" for name, kind in kinds.items() if name != "type")
-        and set(options["type"].array.unique().tolist()) <= {"call", "put"}
-    )

@@ -31,8 +31,8 @@ from bayesgarch.numerics.lanes import (
 from bayesgarch.numerics.static import Static
 from bayesgarch.pricing.engines.complex_lanes import polar, times
 
-# The error aimed at, as a share of the forward.
-_TOLERANCE = 1e-12
+#: The error aimed at, as a share of the forward.
+TOLERANCE = 1e-12
 _MOST_NODES, _FIRST_REACH = 2**18, 16.0
 _COUNTING = np.arange(LANES, dtype=float)
 _ALTERNATING = (-1.0) ** _COUNTING
@@ -48,7 +48,7 @@ class Law(Static):
 
 
 def fourier_curves(
-    law: Law, parameters: Floats, maturity: Floats, strikes: Floats
+    law: Law, parameters: Floats, maturity: Floats, strikes: Floats, tolerance: float = TOLERANCE
 ) -> tuple[Floats, float]:
     """Return `black.curves` as (curve, row of parameters, contract), and the largest error."""
     places, ends = np.empty((2, strikes.size), np.int64)
@@ -60,7 +60,7 @@ def fourier_curves(
     curves = np.empty((3, len(parameters), ends[-1]))
     errors = np.empty((len(parameters), maturities.size))
     work = _COUNTING, _ALTERNATING, np.empty((2, _MOST_NODES))
-    _integrate(law, parameters, maturities, ends, log_strikes, work, curves, errors)
+    _integrate(law, parameters, maturities, ends, log_strikes, tolerance, work, curves, errors)
     return curves.take(places, axis=2), float(errors.max())
 
 
@@ -84,6 +84,7 @@ def _integrate(
     maturities: Floats,
     ends: Ints,
     log_strikes: Floats,
+    tolerance: float,
     work: tuple[Floats, Floats, Floats],
     curves: Floats,
     errors: Floats,
@@ -99,10 +100,10 @@ def _integrate(
             while True:
                 step = math.pi / reach
                 count, tail, edge = _fill(
-                    law, p, time, variance, step, counting, alternating, nodes
+                    law, p, time, variance, step, tolerance, counting, alternating, nodes
                 )
                 # Once the nodes run out, a finer step would only cut the integral shorter.
-                if not (edge > _TOLERANCE and edge > tail and reach < 100.0):
+                if not (edge > tolerance and edge > tail and reach < 100.0):
                     break
                 reach *= 2.0
             errors[row, expiry] = edge + tail
@@ -126,13 +127,14 @@ def _fill(
     time: float,
     variance: float,
     step: float,
+    tolerance: float,
     counting: Real,
     alternating: Real,
     nodes: Floats,
 ) -> tuple[int, float, float]:
     """Store the weighted integrand; return the count, the tail left out and the value at R."""
     count, tail, edge = 0, 1.0, filled(counting, 0.0)
-    while count < _MOST_NODES and tail > 0.1 * _TOLERANCE:
+    while count < _MOST_NODES and tail > 0.1 * tolerance:
         u = (counting + count) * step
         square = u * u + 0.25
         size, angle, bound = law.log_moment(p, time, u)

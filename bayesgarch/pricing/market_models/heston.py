@@ -19,7 +19,7 @@ from bayesgarch.pricing.engines.complex_lanes import (
     root,
     times,
 )
-from bayesgarch.pricing.engines.fourier import Law, fourier_curves
+from bayesgarch.pricing.engines.fourier import TOLERANCE, Law, fourier_curves
 from bayesgarch.pricing.market_models.base import (
     MarketModel,
     Range,
@@ -29,6 +29,8 @@ from bayesgarch.pricing.market_models.base import (
 )
 
 _VARIANCE_STEP, _JUMP_NODES = 0.01, 8
+# What integration may add to the error of a slope in v0. The step itself adds more.
+_SLOPE_ERROR = 1e-6
 
 
 @dataclass(frozen=True)
@@ -92,16 +94,21 @@ class Heston(MarketModel):
         if not self.rho * self.sigma:
             return np.zeros(contracts.strike.size)
         step = _VARIANCE_STEP * self.v0
-        down, up = self._integrate(contracts, (-step, step))[0][0]
+        down, up = self._integrate(contracts, (-step, step), max(_SLOPE_ERROR * step, TOLERANCE))[
+            0
+        ][0]
         return self.rho * self.sigma * (up - down) / (2 * step)
 
     def _integrate(
-        self, contracts: Contracts, v0_shifts: tuple[float, ...] = (0.0,)
+        self,
+        contracts: Contracts,
+        v0_shifts: tuple[float, ...] = (0.0,),
+        tolerance: float = TOLERANCE,
     ) -> tuple[Floats, float]:
         rows = np.zeros((len(v0_shifts), len(Bates.ranges)))
         rows[:, : len(self.ranges)] = list(self.params.values())
         rows[:, 0] += v0_shifts
-        return fourier_curves(_LAW, rows, contracts.years, contracts.moneyness)
+        return fourier_curves(_LAW, rows, contracts.years, contracts.moneyness, tolerance)
 
 
 @dataclass(frozen=True)
