@@ -41,18 +41,24 @@ def cpu_time(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
     return min(times), result
 
 
-def run_script(code: str, **environment: str) -> tuple[float, float]:
-    """Run code in a new interpreter; return its wall time in seconds and its peak memory in MB."""
-    epilogue = "\nprint([l for l in open('/proc/self/status') if 'VmHWM' in l][0].split()[1])"
+def run_script(code: str, *, after: str = "", **environment: str) -> tuple[float, float]:
+    """Run code in a new interpreter; return its wall time in seconds and its peak memory in MB.
+
+    If it runs `after` some other code, the time is its own CPU time instead.
+    """
+    prologue = f"{after}\nimport time\nstarted = time.process_time()\n"
+    peak = "[l for l in open('/proc/self/status') if 'VmHWM' in l][0].split()[1]"
+    epilogue = f"\nprint(time.process_time() - started, {peak})"
     start = time.perf_counter()
     done = subprocess.run(
-        [sys.executable, "-W", "ignore", "-c", code + epilogue],
+        [sys.executable, "-W", "ignore", "-c", prologue + code + epilogue],
         env=os.environ | environment,
         stdout=subprocess.PIPE,
         text=True,
         check=True,
     )
-    return time.perf_counter() - start, int(done.stdout.split()[-1]) / 1024
+    own, kilobytes = map(float, done.stdout.split()[-2:])
+    return own if after else time.perf_counter() - start, kilobytes / 1024
 
 
 def benchmark_returns() -> pd.Series:

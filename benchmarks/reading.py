@@ -27,12 +27,12 @@ def run() -> list[Result]:
             for engine in ("c", "pyarrow")
         )
         ours, _ = cpu_time(lambda: len(bg.read_options(once)), repeats=3)
-        longer, _ = cpu_time(lambda: len(bg.read_options(tenfold)), repeats=3)
-        idle = run_script(_READ)[1]
-        small, large = (
-            run_script(f"{_READ}; bg.read_options({str(path)!r})")[1] - idle
-            for path in (once, tenfold)
-        )
+        # In one process only the small file would find its memory ready from the read before.
+        runs = [
+            [run_script(f"bg.read_options({str(path)!r})", after=_READ) for path in (once, tenfold)]
+            for _ in range(3)
+        ]
+        (shorter, small), (longer, large) = np.min(runs, axis=0) - [0, run_script(_READ)[1]]
     return [
         Result(
             f"Reading {once.name}: time over that of pandas.read_csv's faster engine",
@@ -42,8 +42,8 @@ def run() -> list[Result]:
         ),
         Result(
             "Reading ten times the rows: time",
-            f"{longer:.2f} s, {ours:.2f} s",
-            longer / ours,
+            f"{longer:.2f} s, {shorter:.2f} s",
+            longer / shorter,
             at_most=12,
         ),
         Result(

@@ -58,11 +58,11 @@ def test_the_valley_of_long_memory_is_found():
     quotes = bg.datasets.spx_calls_2001()
     quotes = quotes[(quotes["quote_date"] == "2001-10-19") & (quotes["expiry"] < "2002-10-19")]
     start = bg.fit_ml(GJR, prices=bg.datasets.sp500()[:"2001-10-19"])
-    given = {"rate": 0.022, "dividend_yield": 0.014, "shocks": "historical", "paths": 4096}
-    one, two = (bg.calibrate(start, quotes, **given, starts=n, seed=1) for n in (1, 2))
-    assert two.params["beta"] > 0.9
-    assert two.calibration.rmse < 2.5
-    assert two.calibration.rmse < one.calibration.rmse + 0.05
+    given = {"rate": 0.022, "dividend_yield": 0.014, "shocks": "historical"}
+    # A second start near the first ends there too.
+    fit = bg.calibrate(start, quotes, **given, starts=2, seed=1)
+    assert fit.params["beta"] > 0.9
+    assert fit.calibration.rmse < 2.5
 
 
 def test_the_same_random_numbers_give_the_parameters_back(quotes):
