@@ -312,10 +312,8 @@ def temper(
             count=count,
             inverse_temperature=inverse_temperature,
         )
-        x, log_likelihood = (
-            np.concatenate(tour.visits.swapaxes(0, 1)),
-            tour.log_likelihood.T.ravel(),
-        )
+        x = np.concatenate(tour.visits.swapaxes(0, 1))
+        log_likelihood = tour.log_likelihood.T.ravel()
         steps = moves.adapted(mixture, tour.acceptance).steps
     return Moves(target, mixture.refitted_once(x, rng), steps), x
 

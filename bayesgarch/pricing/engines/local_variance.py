@@ -83,9 +83,8 @@ class StrikeGrid:
         """Return the time value at any strikes, or one of its derivatives."""
         # Each side takes the option that is out of the money there, to keep its precision.
         sides = values[:, None] + np.maximum(np.outer(self.nodes - 1, [1, -1]), 0)
-        put, call = scipy.interpolate.BSpline.construct_fast(self.knots, sides, _DEGREE)(
-            self.within(strike), order
-        ).T
+        splines = scipy.interpolate.BSpline.construct_fast(self.knots, sides, _DEGREE)
+        put, call = splines(self.within(strike), order).T
         return np.where(strike < 1, put, call) * (strike == self.within(strike))
 
 

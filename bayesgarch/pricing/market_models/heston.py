@@ -94,9 +94,8 @@ class Heston(MarketModel):
         if not self.rho * self.sigma:
             return np.zeros(contracts.strike.size)
         step = _VARIANCE_STEP * self.v0
-        down, up = self._integrate(contracts, (-step, step), max(_SLOPE_ERROR * step, TOLERANCE))[
-            0
-        ][0]
+        tolerance = max(_SLOPE_ERROR * step, TOLERANCE)
+        down, up = self._integrate(contracts, (-step, step), tolerance)[0][0]
         return self.rho * self.sigma * (up - down) / (2 * step)
 
     def _integrate(
