@@ -15,7 +15,7 @@ from bayesgarch.numerics.arrays import Block, Floats, Real
 from bayesgarch.numerics.blocks import gather, load, scratch, store
 from bayesgarch.numerics.elementary import exp, log
 from bayesgarch.numerics.jit import inline, kernel
-from bayesgarch.numerics.lanes import LANES, filled, minimum, padded
+from bayesgarch.numerics.lanes import LANES, filled, minimum, padded, sqrt
 from bayesgarch.pricing.quote_model.screening import Screening, grams
 from bayesgarch.pricing.quote_model.shapes import GROUPS, LEVEL, SHAPES, SLOPE, SLOPE_RANGE, shapes
 from bayesgarch.pricing.quote_model.timeline import FEATURES, Timeline
@@ -41,6 +41,8 @@ LOADINGS = RESPONSES.shape[1] * FEATURES
 _INFLATION = 3.0
 _FOR_EVER, _RIDGE = 1e5, 1e-6
 _STATE, _SERIES = 2 * SHAPES, LOADINGS + 1
+# The side of the filter's matrix, and the numbers that it takes in with one pass over that.
+_SIDE, _GROUP = _STATE + _SERIES, 4
 # The columns of the kernel's settings, after the variances of the factors.
 _CROSS, _FAST_DAYS, _SLOW_DAYS, _LOADING_VARIANCE, _SETTINGS = range(_STATE, _STATE + 5)
 
@@ -88,8 +90,9 @@ class ErrorModel:
     def law(self, projected: Floats, parameters: Floats, dates: int, day: int) -> ErrorLaw:
         """Return the law of the errors on up to so many of the latest `dates`, and on a `day`."""
         settings, dates = _settings(parameters), min(dates, self._days.size)
-        _, means, lower, moments = self._filtered(projected, settings, dates)
-        covariance, moments = _symmetric(lower), _symmetric(moments)
+        _, means, matrix = self._filtered(projected, settings, dates)
+        covariance = _symmetric(matrix[:, :_STATE, :_STATE])
+        means, moments = means.mT, -_symmetric(matrix[:, _STATE:, _STATE:])
         prior = np.eye(LOADINGS) / settings[:, _LOADING_VARIANCE, None, None]
         doubt = np.linalg.inv(moments[:, :-1, :-1] + prior)
         loadings = doubt @ moments[:, :-1, -1:]
@@ -117,12 +120,7 @@ class ErrorModel:
         rows, kind = len(projected), projected.dtype
         lanes, is_kept = padded(rows), int(dates > 0)
         seen = np.ascontiguousarray(projected[np.minimum(np.arange(lanes), rows - 1)].T)
-        sizes = [
-            (),
-            (dates, _STATE, _SERIES),
-            (_STATE * is_kept, _STATE),
-            (_SERIES * is_kept, _SERIES),
-        ]
+        sizes = [(), (dates, _SERIES, _STATE), (_SIDE * is_kept, _SIDE)]
         records = [np.empty((*each, lanes), kind) for each in sizes]
         loadings, regressors = self._loadings.astype(kind), self._regressors.astype(kind)
         _kalman(
@@ -166,127 +164,133 @@ def _kalman(
     settings: Floats,
     likelihood: Floats,
     recent_means: Floats,
-    last_covariance: Floats,
-    last_moments: Floats,
+    last_matrix: Floats,
 ) -> None:
-    """The state is the sums of the factors, then the slow ones. Numbers are absorbed one by one.
+    """The state is the sums of the factors, then the slow ones. The loadings are upper triangular.
 
     Each regressor is filtered like the errors, which come last, and the products of their surprises
-    are summed (de Jong 1991). Only lower triangles are kept. The loadings are upper triangular.
+    are summed (de Jong 1991). One lower triangle holds it all: the state's covariance, then a row
+    of means for each series, and beside those rows minus the sums.
     """
-    own, gain = scratch(_SETTINGS, seen), scratch(_STATE, seen)
-    means, surprises = scratch(_STATE * _SERIES, seen), scratch(_SERIES, seen)
-    covariance, moments = scratch(_STATE * _STATE, seen), scratch(_SERIES * _SERIES, seen)
+    own, matrix = scratch(_SETTINGS, seen), scratch(_SIDE * _SIDE, seen)
+    updates = scratch(_GROUP * _SIDE, seen)
     dates, lanes = gaps.shape[0], seen.shape[1]
     for first in range(0, settings.shape[0], LANES):
         gather(settings, first, own)
         total = zero = filled(own[0], 0.0)
-        _clear(means, _STATE * _SERIES, zero)
-        _clear(covariance, _STATE * _STATE, zero)
-        _clear(moments, _SERIES * _SERIES, zero)
+        for i in range(_SIDE * _SIDE):
+            matrix[i] = zero
         for date in range(dates):
             fast = exp(-minimum(gaps[date, 0] / own[_FAST_DAYS], 30.0))
             slow = exp(-minimum(gaps[date, 0] / own[_SLOW_DAYS], 30.0))
-            _age(own, fast, slow, gaps[date, 1], means, covariance)
-            for number in range(SHAPES):
-                for s in range(LOADINGS):
-                    surprises[s] = zero + regressors[date, number, s]
-                surprises[LOADINGS] = load(seen, (date * SHAPES + number) * lanes + first)
-                total -= 0.5 * log(
-                    _absorb(
-                        loadings[date, number], number, surprises, gain, means, covariance, moments
-                    )
-                )
+            _age(own, fast, slow, gaps[date, 1], matrix)
+            for group in range(0, SHAPES, _GROUP):
+                for n in range(_GROUP):
+                    for i in range(_STATE):
+                        updates[n * _SIDE + i] = zero
+                    for s in range(LOADINGS):
+                        updates[n * _SIDE + _STATE + s] = -regressors[date, group + n, s]
+                    number = (date * SHAPES + group + n) * lanes + first
+                    updates[(n + 1) * _SIDE - 1] = -load(seen, number)
+                _add_predictions(matrix, loadings[date], group, updates)
+                total -= 0.5 * _whiten(loadings[date], group, updates)
+                _absorb(updates, matrix)
             kept = date - dates + recent_means.shape[0]
-            if kept >= 0:
-                _keep(recent_means, kept * _STATE * _SERIES, first, means, _STATE * _SERIES)
-        if recent_means.shape[0]:
-            _keep(last_covariance, 0, first, covariance, _STATE * _STATE)
-            _keep(last_moments, 0, first, moments, _SERIES * _SERIES)
-        store(likelihood, first, total + _integrate_loadings(moments, own[_LOADING_VARIANCE]))
+            for s in range(_SERIES if kept >= 0 else 0):
+                for i in range(_STATE):
+                    cell = (kept * _SERIES + s) * _STATE + i
+                    store(recent_means, cell * lanes + first, matrix[(_STATE + s) * _SIDE + i])
+        for cell in range(last_matrix.shape[0] * _SIDE):
+            store(last_matrix, cell * lanes + first, matrix[cell])
+        store(likelihood, first, total + _integrate_loadings(matrix, own[_LOADING_VARIANCE]))
 
 
 @inline
-def _clear(block: Block, size: int, zero: Real) -> None:
-    for i in range(size):
-        block[i] = zero
+def _add_predictions(matrix: Block, loadings: Floats, group: int, updates: Block) -> None:
+    """Add the matrix times each number's loadings to that number's row of `updates`.
+
+    A row then holds the state's covariance with the number, and minus each series' surprise.
+    """
+    for j in range(group, SHAPES, _GROUP):
+        for i in range(_SIDE):
+            a, b = _cell(matrix, i, j), _cell(matrix, i, j + 1)
+            c, d = _cell(matrix, i, j + 2), _cell(matrix, i, j + 3)
+            for n in range(_GROUP):
+                row, at = group + n, n * _SIDE + i
+                partial = updates[at] + a * loadings[row, j] + b * loadings[row, j + 1]
+                updates[at] = partial + c * loadings[row, j + 2] + d * loadings[row, j + 3]
 
 
 @inline
-def _keep(record: Floats, origin: int, first: int, block: Block, size: int) -> None:
-    for i in range(size):
-        store(record, (origin + i) * record.shape[-1] + first, block[i])
+def _cell(lower: Block, i: int, j: int) -> Real:
+    return lower[i * _SIDE + j if i > j else j * _SIDE + i]
 
 
 @inline
-def _absorb(
-    loadings: Floats,
-    number: int,
-    surprises: Block,
-    gain: Block,
-    means: Block,
-    covariance: Block,
-    moments: Block,
-) -> Real:
-    """Take in one number of each series, and return its predictive variance."""
-    variance = filled(surprises[0], 1.0)
-    _clear(gain, _STATE, filled(variance, 0.0))
-    for j in range(number, SHAPES):
-        for s in range(_SERIES):
-            surprises[s] -= means[j * _SERIES + s] * loadings[j]
-        for i in range(_STATE):
-            gain[i] += covariance[i * _STATE + j if i > j else j * _STATE + i] * loadings[j]
-    for j in range(number, SHAPES):
-        variance += gain[j] * loadings[j]
-    inverse = 1.0 / variance
-    for i in range(_STATE):
-        share = gain[i] * inverse
-        for s in range(_SERIES):
-            means[i * _SERIES + s] += share * surprises[s]
+def _whiten(loadings: Floats, group: int, updates: Block) -> Real:
+    """Make a group's numbers independent and of unit variance. Return the log determinant."""
+    total = zero = filled(updates[0], 0.0)
+    for n in range(_GROUP):
+        for later in range(n, _GROUP):
+            overlap = zero
+            for j in range(group + later, SHAPES):
+                overlap += updates[n * _SIDE + j] * loadings[group + later, j]
+            if later == n:
+                total += log(1.0 + overlap)
+                scale = 1.0 / sqrt(1.0 + overlap)
+                for i in range(_SIDE):
+                    updates[n * _SIDE + i] *= scale
+            else:
+                for i in range(_SIDE):
+                    updates[later * _SIDE + i] -= overlap * updates[n * _SIDE + i]
+    return total
+
+
+@inline
+def _absorb(updates: Block, matrix: Block) -> None:
+    """Take the outer products of four whitened rows off the matrix."""
+    first, second, third, fourth = 0, _SIDE, 2 * _SIDE, 3 * _SIDE
+    for i in range(_SIDE):
+        a, b = updates[first + i], updates[second + i]
+        c, d = updates[third + i], updates[fourth + i]
         for j in range(i + 1):
-            covariance[i * _STATE + j] -= share * gain[j]
-    for s in range(_SERIES):
-        scaled = surprises[s] * inverse
-        for t in range(s + 1):
-            moments[s * _SERIES + t] += scaled * surprises[t]
-    return variance
+            partial = matrix[i * _SIDE + j] - a * updates[first + j] - b * updates[second + j]
+            matrix[i * _SIDE + j] = partial - c * updates[third + j] - d * updates[fourth + j]
 
 
 @inline
-def _integrate_loadings(moments: Block, variance: Real) -> Real:
+def _integrate_loadings(matrix: Block, variance: Real) -> Real:
     """Eliminate one regressor after another, and return their part of the log-likelihood."""
     total = filled(variance, 0.0)
-    for j in range(LOADINGS):
-        pivot = moments[j * _SERIES + j] + 1.0 / variance
+    for j in range(_STATE, _SIDE - 1):
+        pivot = 1.0 / variance - matrix[j * _SIDE + j]
         total += log(pivot * variance)
-        for s in range(j + 1, _SERIES):
-            share = moments[s * _SERIES + j] / pivot
+        for s in range(j + 1, _SIDE):
+            share = matrix[s * _SIDE + j] / pivot
             for t in range(j + 1, s + 1):
-                moments[s * _SERIES + t] -= share * moments[t * _SERIES + j]
-    return -0.5 * (total + moments[_SERIES * _SERIES - 1])
+                matrix[s * _SIDE + t] += share * matrix[t * _SIDE + j]
+    return -0.5 * (total - matrix[_SIDE * _SIDE - 1])
 
 
 @inline
-def _age(
-    own: Block, fast: Real, slow: Real, activity: Real, means: Block, covariance: Block
-) -> None:
+def _age(own: Block, fast: Real, slow: Real, activity: Real, matrix: Block) -> None:
     """Let the factors decay by these shares. Shares of zero give their stationary law."""
     lag = slow - fast
     fast_share, slow_share = (1.0 - fast * fast) * activity, (1.0 - slow * slow) * activity
     for i in range(SHAPES):
-        for s in range(i * _SERIES, (i + 1) * _SERIES):
-            means[s] = fast * means[s] + lag * means[s + SHAPES * _SERIES]
-            means[s + SHAPES * _SERIES] *= slow
+        for mean in range(_STATE * _SIDE + i, _SIDE * _SIDE, _SIDE):
+            matrix[mean] = fast * matrix[mean] + lag * matrix[mean + SHAPES]
+            matrix[mean + SHAPES] *= slow
         for j in range(i + 1):
-            below, above = (SHAPES + i) * _STATE + j, (SHAPES + j) * _STATE + i
-            one, other, slows = covariance[below], covariance[above], covariance[below + SHAPES]
+            below, above = (SHAPES + i) * _SIDE + j, (SHAPES + j) * _SIDE + i
+            one, other, slows = matrix[below], matrix[above], matrix[below + SHAPES]
             slow_news = fast_news = filled(fast, 0.0)
             if i == j:
                 fast_news, slow_news = own[i] * fast_share, own[SHAPES + i] * slow_share
             elif i == SLOPE and j == LEVEL:
                 fast_news = own[_CROSS] * fast_share
-            sums = fast * (fast * covariance[i * _STATE + j] + lag * (one + other))
-            covariance[i * _STATE + j] = sums + lag * lag * slows + fast_news + slow_news
-            covariance[below] = slow * (fast * one + lag * slows) + slow_news
-            covariance[above] = slow * (fast * other + lag * slows) + slow_news
-            covariance[below + SHAPES] = slow * slow * slows + slow_news
+            sums = fast * (fast * matrix[i * _SIDE + j] + lag * (one + other))
+            matrix[i * _SIDE + j] = sums + lag * lag * slows + fast_news + slow_news
+            matrix[below] = slow * (fast * one + lag * slows) + slow_news
+            matrix[above] = slow * (fast * other + lag * slows) + slow_news
+            matrix[below + SHAPES] = slow * slow * slows + slow_news
