@@ -55,10 +55,10 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks $(ONLY)
 
 calibration: $(VENV)/.test
-	$(SPREAD_PYTEST) -m study -rfEPx tests/long/test_calibration.py
+	$(SPREAD_PYTEST) -m study -rfEx --figures=build/calibration.txt tests/long/test_calibration.py
 
 studies: $(VENV)/.test
-	$(SPREAD_PYTEST) -m study -rfEPx --ignore tests/long/test_calibration.py tests
+	$(SPREAD_PYTEST) -m study -rfEx --figures=build/studies.txt --ignore tests/long/test_calibration.py tests
 
 # Run on copies, so that the files that they write stay out of the source.
 notebooks: $(VENV)/.notebooks

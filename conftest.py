@@ -16,10 +16,32 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--seed-shift", type=int, default=0, help="add this to the package's seeds")
+    parser.addoption("--figures", type=Path, help="write what each test prints to this file")
+
+
+class Figures:
+    """Keeps each test's output as soon as it ends, since pytest shows it only after the last."""
+
+    def __init__(self, path):
+        self.path = path
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text("")
+
+    def pytest_runtest_logreport(self, report):
+        if report.when == "call" or not report.passed:
+            outcome = (
+                "xfailed" if report.skipped and hasattr(report, "wasxfail") else report.outcome
+            )
+            with self.path.open("a", encoding="utf-8") as file:
+                print(f"## {report.nodeid}: {outcome} in {report.duration:.0f} s", file=file)
+                print(report.capstdout.strip(), report.longreprtext * report.failed, file=file)
 
 
 def pytest_configure(config):
-    """Let the same tests meet other random numbers, to show that none needs a lucky seed."""
+    is_worker = hasattr(config, "workerinput")
+    if (path := config.getoption("--figures")) and not is_worker:
+        config.pluginmanager.register(Figures(path))
+    # The same tests meet other random numbers, to show that none needs a lucky seed.
     if shift := config.getoption("--seed-shift"):
         usual = random.seed_sequence
 
