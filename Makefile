@@ -5,6 +5,9 @@ BIN = $(VENV)/bin
 FLOORS = .venv-floors
 PYTEST_ARGS ?= -n auto --maxprocesses 4 --dist loadfile
 SHIFT ?= 1000
+# Only the modules that are imported get byte code, which later processes then reuse.
+INSTALL = -m pip install --quiet --no-compile
+export PYTHONDONTWRITEBYTECODE =
 # Long tests go one by one to whichever worker is free.
 SPREAD_PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
@@ -17,7 +20,7 @@ demo: $(VENV)/.base
 test: $(VENV)/.test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest $(PYTEST_ARGS)
 
-# What CI adds to `test`: every variant of every model, and the longer checks of the samplers.
+# What CI adds to `test`: every variant of every model, the manual's examples and the longer checks.
 proofs: $(VENV)/.test
 	$(SPREAD_PYTEST) -m proof tests
 
@@ -27,7 +30,7 @@ test-seeds: $(VENV)/.test
 
 # The part of the suite that depends on ArviZ, to repeat under another Python.
 test-arviz: $(VENV)/.test
-	$(BIN)/pytest -m "arviz and not (study or proof)" tests
+	$(BIN)/pytest -m "arviz and not study" tests
 
 # A short tour of the dependencies. It includes these files' cases that are too long for `test`.
 FLOORS_TESTS = \
@@ -41,9 +44,8 @@ FLOORS_TESTS = \
 	tests/studies/test_workers.py \
 	tests/test_machine.py
 
-# Only the modules that are imported get byte code, which the tests' own processes then reuse.
 test-floors: $(FLOORS)/floors.txt
-	PYTHONDONTWRITEBYTECODE= $(FLOORS)/bin/pytest -m "" $(FLOORS_TESTS)
+	$(FLOORS)/bin/pytest -m "" $(FLOORS_TESTS)
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -73,17 +75,16 @@ docs: $(VENV)/.docs
 $(FLOORS)/floors.txt: pyproject.toml .ci/floors.py
 	$(PYTHON) -m venv $(FLOORS)
 	$(FLOORS)/bin/python .ci/floors.py > $@.draft
-	$(FLOORS)/bin/python -m pip install --quiet --no-compile --prefer-binary \
-		--requirement $@.draft --editable . hypothesis pytest
+	$(FLOORS)/bin/python $(INSTALL) --prefer-binary --requirement $@.draft --editable . hypothesis pytest
 	mv $@.draft $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.base: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python $(INSTALL) --editable .
 	touch $@
 
 $(VENV)/.%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	$(BIN)/python $(INSTALL) --editable ".[$*]"
 	touch $@

@@ -6,6 +6,7 @@ import math
 import warnings
 
 import numpy as np
+import pytest
 from scipy import stats
 
 import bayesgarch as bg
@@ -30,6 +31,8 @@ THREE_REGIMES = {
     "beta": [0.9, 0.6, 0.8],
     "transition": [[0.8, 0.15, 0.05], [0.2, 0.7, 0.1], [0.3, 0.3, 0.4]],
 }
+#: This sampler is slow to compile and to mix, so `make test` leaves most of it to `make proofs`.
+GIBBS = pytest.param("gibbs", marks=pytest.mark.proof)
 REFERENCE_PRIOR = {
     "mu": bg.priors.Normal(0, 0.3),
     "rho": bg.priors.Normal(0, 0.2),

@@ -50,6 +50,7 @@ def users_files(tmp_path, monkeypatch):
     plain_fit().save("fit.nc")
 
 
+@pytest.mark.proof
 @pytest.mark.parametrize(
     "page",
     [page for page in PAGES if any(examples(page)) and page.name != "architecture.md"],

@@ -22,6 +22,7 @@ REALIZED = 0.3 * RETURNS**2 + 0.7 * (RETURNS**2).ewm(span=10).mean()
 FITTED = 150
 CHAIN = {"strike": [95, 100, 100], "type": ["put", "put", "call"], "steps": 15}
 SMALL = {"swarch": {"regimes": 2}, "dpr-bidirectional": {"states": 4, "fineness": 2.5}}
+QUICK = bg.GJR(), bg.GJR(dist="t"), bg.EGARCH(), bg.MarkovSwitching(bg.GJR(), 2)
 
 
 def every_model():
@@ -38,12 +39,7 @@ def every_model():
 
 def quick_or_proof(model):
     """Each variant compiles for seconds, so `make test` leaves most of them to `make proofs`."""
-    switching = isinstance(model, bg.MarkovSwitching)
-    dist = "t" if switching and model.form == "haas" else "normal"
-    quick = type(model) is bg.GJR or (model.equation.dist == dist and "EGARCH," not in model.label)
-    # These have quick tests of their own, in `tests/models`.
-    quick &= model.equation.is_first_order and not model.equation.is_integrated
-    return pytest.param(model, id=model.label, marks=() if quick else pytest.mark.proof)
+    return pytest.param(model, id=model.label, marks=() if model in QUICK else pytest.mark.proof)
 
 
 def data(model, days, factor=1.0):

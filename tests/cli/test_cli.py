@@ -47,6 +47,7 @@ def test_fit_price_and_compare_equal_the_library(run, tmp_path):
     assert {"fit.html", "out.html"} <= {path.name for path in tmp_path.iterdir()}
 
 
+@pytest.mark.proof
 def test_demo_compares_and_prices_both_models(run, tmp_path):
     assert run("demo --out shown")[0] == 0
     assert pd.read_csv("shown/prices.csv")["model"].unique().tolist() == ["GJR", "GJR, 2 regimes"]

@@ -69,6 +69,7 @@ def small_fit():
     )
 
 
+@pytest.mark.proof
 def test_known_parameters_and_premium_are_recovered():
     fit, _ = recovered()
     table = fit.summary()

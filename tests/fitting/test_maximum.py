@@ -27,6 +27,7 @@ def test_fiorentini_calzolari_panattoni_benchmark(market_data):
     assert fit.log_likelihood == pytest.approx(-1106.60788, abs=1e-5)
 
 
+@pytest.mark.proof
 def test_laurent_aparch_benchmark(market_data):
     fit = bg.fit_ml(bg.APARCH(mean="constant", start="presample"), percent(market_data, "nikkei"))
     expected = [0.04016, 0.04028, 0.15189, 0.46892, 0.84713, 1.33403]
@@ -34,6 +35,7 @@ def test_laurent_aparch_benchmark(market_data):
     assert fit.log_likelihood == pytest.approx(-6549.45752, abs=1e-5)
 
 
+@pytest.mark.proof
 def test_msgarch_maxima_on_the_smi(market_data):
     r, start = percent(market_data, "smi"), {"mean": "zero", "start": "stationary"}
     assert bg.fit_ml(bg.GARCH(**start), r).log_likelihood == pytest.approx(-3484.67159, abs=1e-5)

@@ -4,7 +4,7 @@ import pytest
 import bayesgarch as bg
 from bayesgarch.errors import DataError, DataWarning, InputError
 from bayesgarch.priors import Normal, Uniform
-from tests.support import benchmark_returns, gjr_fit, quietly
+from tests.support import GIBBS, benchmark_returns, gjr_fit, quietly
 
 TWO = bg.MarkovSwitching(bg.GJR(), 2)
 # Long calm spells that rise, and short wild ones that fall.
@@ -14,7 +14,7 @@ RETURNS = np.where(WILD, -1.0, 0.2) + np.where(WILD, 3.0, 0.5) * np.random.defau
 )
 
 
-@pytest.mark.parametrize("sampler", ["auto", "gibbs"])
+@pytest.mark.parametrize("sampler", ["auto", GIBBS])
 @pytest.mark.parametrize(("order_by", "wild"), [("omega", 2), ("mu", 1)])
 def test_parameters_transitions_and_paths_share_their_labels(order_by, wild, sampler):
     model = bg.MarkovSwitching(bg.GJR(), 2, order_by=order_by)

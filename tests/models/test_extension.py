@@ -70,6 +70,7 @@ def test_regimes_that_are_alike_reproduce_a_second_lag():
     )
 
 
+@pytest.mark.proof
 @pytest.mark.arviz
 @pytest.mark.other_process
 @pytest.mark.parametrize("model", [own.TwoLags(), own.Announcements()], ids=lambda m: m.label)

@@ -85,6 +85,7 @@ def test_parity_bounds_and_convexity_hold_to_rounding():
     assert np.diff(calls["price"].to_numpy().reshape(3, -1), 2).min() > -1e-10
 
 
+@pytest.mark.proof
 def test_mcse_is_the_spread_over_seeds():
     options, seeds = chain([88, 100, 108], [20, 120]), 80
     tables = [

@@ -98,6 +98,7 @@ def test_bars_within_the_day():
     assert clock.steps_between(now, Moments(pd.DatetimeIndex(["2024-03-12"]))) == 2 + 2 * 7
 
 
+@pytest.mark.proof
 @pytest.mark.parametrize("code", ["XKRX", "XSAU", "BVMF"])
 def test_any_exchange_is_recognised(code):
     assert Clock(sessions(code)).calendar == code

@@ -132,6 +132,7 @@ def test_closed_forms_agree_with_simulation(model, params):
     assert exact["variance"][0] == pytest.approx(252 * 4e-4)
 
 
+@pytest.mark.proof
 def test_the_interval_over_a_posterior_is_that_of_the_closed_form():
     fit = bg.fit(bg.GARCH(mean="zero"), prices=bg.datasets.sp500()[-1001:], draws=500, seed=1)
     # So few draws that both methods take them all.

@@ -70,6 +70,7 @@ def test_one_date_of_quotes_gives_no_absurd_scenario():
     assert book.losses["loss"].max() < -5 * book.totals["value"]
 
 
+@pytest.mark.proof
 def test_a_calendar_spread_is_riskier_where_expiries_move_apart():
     book = {"type": "call", "strike": 2175, "expiry": ["2016-10-21", "2016-12-16"]}
     book["quantity"] = [-1.4, 1]
@@ -80,6 +81,7 @@ def test_a_calendar_spread_is_riskier_where_expiries_move_apart():
     assert apart > 2 * together
 
 
+@pytest.mark.proof
 def test_options_that_follow_nine_tenths_of_a_return_need_nine_tenths_of_the_hedge():
     call = {"type": "call", "strike": [2000, 2175], "expiry": "2016-12-16"}
     in_step, lagging = (quietly(bg.price, fitted(lag=lag), call) for lag in (0.0, 0.1))

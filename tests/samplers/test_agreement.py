@@ -18,7 +18,7 @@ RETURNS.iloc[:2] = 6.0, -7.0
 REALIZED = (0.3 * RETURNS**2 + 0.7) * np.exp(0.3 * _RNG.standard_normal(200))
 INPUTS = pd.DataFrame({"marked": np.arange(200) % 10 == 1}, DAYS)
 # Every other model is a study.
-MARKS = {"ConstantVariance": (), "GJR": (), "DPRTwoState": pytest.mark.proof}
+MARKS = {"GJR": (), "ConstantVariance": pytest.mark.proof, "DPRTwoState": pytest.mark.proof}
 
 
 def candidates():
@@ -73,6 +73,7 @@ def test_gibbs_refuses_the_rest():
             bg.fit(model, RETURNS, sampler="gibbs")
 
 
+@pytest.mark.proof
 def test_gibbs_counts_the_first_return_of_a_constant_variance():
     returns = np.append(10.0, np.random.default_rng(0).standard_normal(299))
     prior = {"omega": bg.priors.InverseGamma(3, 2)}

@@ -76,11 +76,11 @@ def geweke(sampler, world, sweeps, steps=1):
     ("sampler", "world"),
     [
         ("independence", World(1)),
-        *((sampler, World(k)) for sampler in ("walkers", "gibbs") for k in (1, 2, 3)),
+        *((sampler, World(k)) for sampler in ("walkers", "gibbs") for k in (1, 2)),
         *(
             pytest.param(sampler, world, marks=pytest.mark.proof)
             for sampler in ("walkers", "gibbs")
-            for world in (World(2, "haas"), World(2, shared=("mu", "alpha", "beta")))
+            for world in (World(3), World(2, "haas"), World(2, shared=("mu", "alpha", "beta")))
         ),
     ],
     ids=str,
@@ -107,6 +107,7 @@ def test_a_wrong_gibbs_proposal_density_is_caught(monkeypatch):
     assert geweke("gibbs", World(1), 3000) > LIMIT
 
 
+@pytest.mark.proof
 def test_dropping_the_first_regimes_law_is_caught(monkeypatch):
     monkeypatch.setattr(gibbs, "stationary_law", lambda matrices: np.ones(matrices.shape[:2]))
     assert geweke("gibbs", World(2), 4000) > LIMIT

@@ -16,12 +16,12 @@ from bayesgarch.samplers.moves import states_at
 from bayesgarch.samplers.target import Target
 from bayesgarch.samplers.warmup import warm_up
 from tests.recipes import values
-from tests.support import benchmark_returns, quietly, switching_fit
+from tests.support import GIBBS, benchmark_returns, quietly, switching_fit
 
 MEAN, SD = np.array(values.GJR_MEAN), np.array(values.GJR_SD)
 
 
-@pytest.mark.parametrize("sampler", ["auto", "gibbs", "walkers"])
+@pytest.mark.parametrize("sampler", ["auto", GIBBS, "walkers"])
 def test_one_regime_reference_posterior(sampler, monkeypatch):
     if sampler == "walkers":
         monkeypatch.setattr(auto, "_LEAST_EFFICIENCY", 1.0)
@@ -45,7 +45,7 @@ def test_two_regime_reference_posterior():
     assert not switching_fit().warnings
 
 
-@pytest.mark.parametrize("sampler", ["auto", "gibbs"])
+@pytest.mark.parametrize("sampler", ["auto", GIBBS])
 @pytest.mark.parametrize("series", ["300 days", "dem2gbp", "nikkei"])
 def test_default_settings_converge(sampler, series, request):
     if series == "300 days":
@@ -73,7 +73,7 @@ def test_recomputed_bayesgarch_posterior(market_data):
 @pytest.mark.parametrize(
     "model", [bg.GJR(), bg.MarkovSwitching(bg.GJR(), 2)], ids=lambda m: m.label
 )
-@pytest.mark.parametrize("sampler", ["auto", "gibbs"])
+@pytest.mark.parametrize("sampler", ["auto", GIBBS])
 def test_same_seed_gives_the_same_draws_on_any_number_of_cores(model, sampler):
     settings = {"sampler": sampler, "draws": 40, "tune": 10, "chains": 3}
     one, three = (

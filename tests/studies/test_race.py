@@ -107,6 +107,7 @@ def test_nothing_looks_ahead():
     assert set(both.loc[moved, "model"]) == {"ml-gjr", "carried-surface", "fhs", "joint"}
 
 
+@pytest.mark.proof
 def test_a_daily_refit_sees_each_days_quotes_only_after_pricing_them():
     models = {name: MODELS[name] for name in ("joint", "carried-surface")}
     settings = {"models": models, "start": "2016-02-24", "end": "2016-03-09", "refit": "daily"}
