@@ -95,16 +95,16 @@ def _erfcx(x: Real) -> Real:
 def normal_scores(shares: Floats) -> None:
     """Overwrite whole vectors of probabilities with their normal quantiles.
 
-    Two of Halley's steps polish formula 26.2.23 of Abramowitz and Stegun (1964).
+    Formula 26.2.23 of Abramowitz and Stegun (1964) is polished by the quantile's Taylor series.
     """
     for i in range(0, shares.size, LANES):
         share = load(shares, i)
         tail = minimum(share, 1.0 - share)
         t = sqrt(-2.0 * log(tail))
         x = t - polynomial(t, _ABOVE) / polynomial(t, _BELOW)
-        for _ in range(2):
-            step = _ROOT_TWO_PI * (0.5 * _erfcx(x * _ROOT_HALF) - tail * exp(0.5 * x * x))
-            x += step / (1.0 - 0.5 * x * step)
+        step = _ROOT_TWO_PI * (0.5 * _erfcx(x * _ROOT_HALF) - tail * exp(0.5 * x * x))
+        third, fourth = 1 / 6 + x * x * (1 / 3), x * (7 / 24 + 0.25 * x * x)
+        x += step * (1.0 + step * (0.5 * x + step * (third + step * fourth)))
         store(shares, i, where(share < 0.5, -x, x))
 
 
@@ -113,7 +113,8 @@ def _price_over_vega(h: Real, t: Real) -> Real:
     """With h = |ln K| / s and t = s / 2. The Gaussian factor cancels, so nothing underflows."""
     near = (h - t) * _ROOT_HALF
     first, second = _erfcx(absolute(near)), _erfcx((h + t) * _ROOT_HALF)
-    first = where(near < 0.0, 2.0 * exp(minimum(near, 0.0) * near) - first, first)
+    if any_lane(near < 0.0):
+        first = where(near < 0.0, 2.0 * exp(minimum(near, 0.0) * near) - first, first)
     # Where the two terms would cancel, their difference is a derivative.
     narrow = t * (2.0 - (0.5 * _ROOT_TWO_PI) * h * (first + second))
     return where(t < 1e-5, narrow, (0.5 * _ROOT_TWO_PI) * (first - second))

@@ -94,7 +94,7 @@ class SimulatedResponse(SurfaceResponse):
         for start in range(0, outcomes.draw.size, size):
             part = slice(start, start + size)
             later = self._neutral.later(outcomes.draw[part], outcomes.states[part], days)
-            change[lasts, 0, part] = self._levels(later, noise, left, days, 1)
+            change[lasts, 0, part] = self._levels(later, noise, left, days)
         change[:, 0] -= self._levels_today(days)[:, outcomes.draw]
         return change
 
@@ -118,28 +118,30 @@ class SimulatedResponse(SurfaceResponse):
             shocks[_REPEATS // 2 :] = -shocks[: _REPEATS // 2]
             shocks /= np.sqrt((shocks**2).mean(axis=(0, 3), keepdims=True))
             gaussian, uniform, second = [
-                np.concatenate([a, np.tile(b, (_REPEATS, 1, 1))], axis=1) if a.size else a
+                np.concatenate([a[:rows], b], axis=1) if a.size else a
                 for a, b in zip(first[:3], later[:3], strict=True)
             ]
-            noise = Noise(gaussian, uniform, second, later.pool)
-            self._today[days] = self._levels(self._neutral, noise, self._steps, 0, _REPEATS)
+            noise, levels = Noise(gaussian, uniform, second, later.pool), []
+            # The repeats take turns in one array, as fresh memory for all would cost more.
+            for repeat in range(_REPEATS):
+                for whole, front in zip(noise[:3], first[:3], strict=True):
+                    whole[:, :days] = front[repeat * rows : (repeat + 1) * rows]
+                levels.append(self._levels(self._neutral, noise, self._steps, 0))
+            self._today[days] = np.mean(levels, axis=0)
         return self._today[days]
 
-    def _levels(
-        self, start: Predictive, noise: Noise, steps: Floats, days: int, repeats: int
-    ) -> Floats:
+    def _levels(self, start: Predictive, noise: Noise, steps: Floats, days: int) -> Floats:
         """Return half the mean log of the variance over some steps, as (maturity, row)."""
         ends = np.array([np.floor(steps), np.ceil(steps)]).astype(np.int64)
         recorded: Ints = np.unique(np.maximum(ends, 1))
-        draws = np.tile(np.repeat(np.arange(len(start.theta)), LANES), repeats)
+        draws = np.repeat(np.arange(len(start.theta)), LANES)
         carry = self._simulator.carry[days:]
         (paths,) = start.walk(draws, [noise], recorded, carry=carry, accrued=True)
         variance = paths.variance[recorded.searchsorted(ends[1])]
         for i in np.flatnonzero(ends[1] > steps):
             before = paths.variance[recorded.searchsorted(ends[0, i])] * (ends[0, i] > 0)
             variance[i] = before + (steps[i] - ends[0, i]) * (variance[i] - before)
-        logs = np.log(variance).reshape(steps.size, repeats, -1, LANES)
-        return 0.5 * logs.mean(axis=(1, 3))
+        return 0.5 * np.log(variance).reshape(steps.size, -1, LANES).mean(axis=2)
 
     def _smiles(self, whole: Contracts, pairs: int) -> Smiles:
         simulator, rng = self._simulator, stream(self._seed, Stream.SURFACE_RESPONSE, 2)

@@ -18,7 +18,17 @@ from bayesgarch.numerics.arrays import Floats, Ints
 from bayesgarch.numerics.blocks import load, store
 from bayesgarch.numerics.elementary import exp, log
 from bayesgarch.numerics.jit import kernel
-from bayesgarch.numerics.lanes import LANES, absolute, filled, maximum, minimum, padded, sqrt, where
+from bayesgarch.numerics.lanes import (
+    LANES,
+    absolute,
+    any_lane,
+    filled,
+    maximum,
+    minimum,
+    padded,
+    sqrt,
+    where,
+)
 
 # A smile is a polynomial in the arcsinh of the moneyness over this range, and flat beyond it.
 _CENTRE, _HALF_RANGE, _DEGREE = -0.35, 2.95, 13
@@ -125,7 +135,8 @@ class Revaluation:
             added = shift * np.sqrt(contracts.years[first] * (1 - share))
             for some in np.array_split(rows, -(-rows.size * count // _BLOCK_CELLS)):
                 sign = np.where(contracts.is_call[some], 1.0, -1.0)
-                options = np.column_stack([contracts.strike[some], sign, self._gap[some]])
+                strike = contracts.strike[some]
+                options = np.column_stack([strike, sign, self._gap[some], np.log(strike)])
                 block = np.empty((some.size, padded(count)))
                 _reprice(
                     options, self._smiles.coefficients[maturity], state, discount, added, block
@@ -167,16 +178,19 @@ def _reprice(
         level = load(state, count + first) + load(state, 2 * count + first)
         linear, square = load(state, 3 * count + first), load(state, 4 * count + first)
         cube, log_forward, inverse = load(state, 5 * count + first), log(forward), exp(-level)
+        tilts = any_lane(absolute(linear) + absolute(square) + absolute(cube) > 0.0)
         for row in range(options.shape[0]):
-            log_strike = np.log(options[row, 0]) - log_forward
+            log_strike = options[row, 3] - log_forward
             moneyness = minimum(maximum(log_strike * inverse, -30.0), 30.0)
             arcsinh = log(absolute(moneyness) + sqrt(moneyness * moneyness + 1.0))
             place = (where(moneyness < 0.0, -arcsinh, arcsinh) - _CENTRE) * (1.0 / _HALF_RANGE)
             place, total = minimum(maximum(place, -1.0), 1.0), filled(place, smile[0])
             for power in range(1, _DEGREE + 1):
                 total = total * place + smile[power]
-            side = 1.0 - 2.0 / (exp(moneyness) + 1.0)
-            total += level + options[row, 2] + side * (linear + side * (square + side * cube))
+            total += level + options[row, 2]
+            if tilts:
+                side = 1.0 - 2.0 / (exp(moneyness) + 1.0)
+                total += side * (linear + side * (square + side * cube))
             deviation = minimum(maximum(exp(total) + added, _LEAST_DEVIATION), _MOST_DEVIATION)
             intrinsic = maximum(options[row, 1] * (forward - options[row, 0]), 0.0)
             value = forward * black.time_value_at(log_strike, deviation) + intrinsic
