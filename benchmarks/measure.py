@@ -22,8 +22,7 @@ class Result(NamedTuple):
     ratio: float
     at_least: float | None = None
     at_most: float | None = None
-    #: What we aim for. It fails nothing. Such a job needs no bound if it is timed against the
-    #: release, since a ratio to a rival moves by half from one processor to another.
+    #: What we aim for, where that is beyond the bounds. It fails nothing.
     target: float | None = None
 
     @property

@@ -44,4 +44,4 @@ def run() -> Iterator[Result]:
     runs = [cpu_time(lambda n=n: _numpy_payoffs(*given, n), 5) for n in _RIVAL_PATHS]
     theirs = max(payoffs.size / seconds for seconds, payoffs in runs) / runs[-1][1].var()
     detail = f"{ours:,.0f} against {theirs:,.0f} per variance and CPU second"
-    yield Result("One-year GJR call, against a numpy loop", detail, ours / theirs, target=150)
+    yield Result("One-year GJR call, against a numpy loop", detail, ours / theirs, 40, target=150)

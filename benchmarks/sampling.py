@@ -30,15 +30,15 @@ def _rate(model: Any, seeds: int, **settings: Any) -> float:
 def run() -> Iterator[Result]:
     """Measure on the benchmark series."""
     long = {"draws": 25_000}
-    # The model, its rival, our settings, the seeds, and a bound or else a target.
+    # The model, its rival, our settings, the seeds, the bound and any target beyond it.
     cases = [
-        (bg.GJR(), "GJR", long, 5, None, 100),
+        (bg.GJR(), "GJR", long, 5, 60, 100),
         (bg.GJR(dist="t"), "GJR-t", long, 3, 30, None),
         (bg.EGARCH(), "EGARCH", long, 3, 30, None),
         (bg.ComponentGARCH(), "ComponentGARCH", long, 3, 50, None),
         (bg.ComponentGARCH(dist="t"), "ComponentGARCH-t", long, 3, 50, None),
-        (bg.MarkovSwitching(bg.GJR(), 2), "GJR", {}, 5, None, 0.5),
-        (bg.MarkovSwitching(bg.GJR(), 2), "GJR", {"draws": 5000}, 5, None, 0.5),
+        (bg.MarkovSwitching(bg.GJR(), 2), "GJR", {}, 5, 0.1, 0.5),
+        (bg.MarkovSwitching(bg.GJR(), 2), "GJR", {"draws": 5000}, 5, 0.25, 0.5),
         (bg.MarkovSwitching(bg.GJR(), 3), "GJR", {}, 3, 0.01, None),
     ]
     for model, rival, settings, seeds, bound, target in cases:
@@ -58,4 +58,6 @@ def run() -> Iterator[Result]:
     ours, *others = map(min, zip(*turns, strict=True))
     theirs = min(others)
     detail = f"{1000 * ours:.1f} against {1000 * theirs:.1f} ms"
-    yield Result("Maximum likelihood for GJR, against `arch`", detail, theirs / ours, target=10)
+    yield Result(
+        "Maximum likelihood for GJR, against `arch`", detail, theirs / ours, 3.5, target=10
+    )
