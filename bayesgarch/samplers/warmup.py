@@ -278,7 +278,12 @@ def _from_prior(
 ) -> tuple[Moves, Floats]:
     space = target.space
     x = space.coordinates(space.in_order(space.sample(rng, effort.population * _RECORDS))[0])
-    return temper(target, x, min(effort.moves, _EARLY_MOVES), rng, lambda _x: tick())
+
+    def before_stage(_x: Floats) -> bool:
+        tick()
+        return False
+
+    return temper(target, x, min(effort.moves, _EARLY_MOVES), rng, before_stage)
 
 
 def temper(
@@ -286,7 +291,7 @@ def temper(
     x: Floats,
     count: int,
     rng: np.random.Generator,
-    before_stage: Callable[[Floats], bool | None],
+    before_stage: Callable[[Floats], bool],
 ) -> tuple[Moves, Floats]:
     """Carry draws from the prior to the posterior, with `count` moves between records.
 

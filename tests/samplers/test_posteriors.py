@@ -1,5 +1,6 @@
 import dataclasses
 import sys
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -108,6 +109,18 @@ def test_progress_bar_shows_in_notebooks_and_not_in_pipes(capsys, monkeypatch):
     monkeypatch.setitem(sys.modules, "ipykernel", object())
     bg.fit(bg.GJR(), benchmark_returns()[:400], seed=1)
     assert "Sampling" in capsys.readouterr().err
+
+
+def test_what_a_progress_bar_returns_costs_the_warm_up_nothing():
+    history = as_history(prices=bg.datasets.sp500()[-201:])
+    evaluate = Target.evaluate
+
+    def evaluations(tick):
+        with mock.patch.object(Target, "evaluate", autospec=True, side_effect=evaluate) as spy:
+            warm_up(Target(bg.GARCH(), bg.priors.Prior(), history), 0, 1, tick)
+        return spy.call_count
+
+    assert evaluations(lambda: True) == evaluations(lambda: None) > 0
 
 
 def test_a_chain_leaves_a_tail_that_its_proposal_misses():
