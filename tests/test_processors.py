@@ -11,13 +11,18 @@ from bayesgarch.numerics.lanes import LANES, WIDE_LANES
 ON_EITHER_PROCESSOR = """
 import hashlib, sys
 import numba
+import numpy as np
 import bayesgarch as bg
 from bayesgarch.numerics import lanes
+from bayesgarch.samplers.target import Target
 lanes.has_wide_registers = lambda: sys.argv[1] == "wide"
 fit = bg.fit(bg.GJR(dist="t"), prices=bg.datasets.sp500()[-501:], draws=100, seed=1)
 calls = {"strike": [2400, 2600], "type": "call", "steps": 30}
 table = bg.price(fit, calls, rate=0.02, paths=4096, seed=1)
-print(lanes.wide_lanes(numba.float64), hashlib.sha256(table.to_csv().encode()).hexdigest())
+target = Target(bg.MarkovSwitching(bg.GJR(), 2), bg.priors.Prior(), fit.history)
+theta = target.space.sample(np.random.default_rng(1), 100)
+results = table.to_csv() + str(target.model.fast_log_likelihood(theta, target.data, 2).tolist())
+print(lanes.wide_lanes(numba.float64), hashlib.sha256(results.encode()).hexdigest())
 """
 
 

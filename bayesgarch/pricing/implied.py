@@ -206,5 +206,5 @@ def _equals(names: Any, word: str) -> Bools:
     """Compare four letters as two integers, which numpy does several times as fast as text."""
     if names.dtype != "U4" or names.ndim > 1:
         return np.asarray(names == word)
-    halves, wanted = (np.array(each, "U4", ndmin=1).view(np.uint64) for each in (names, word))
+    halves, wanted = (np.ascontiguousarray(each, "U4").view(np.uint64) for each in (names, word))
     return np.asarray((halves[::2] == wanted[0]) & (halves[1::2] == wanted[1]))

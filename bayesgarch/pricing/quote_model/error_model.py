@@ -41,8 +41,11 @@ LOADINGS = RESPONSES.shape[1] * FEATURES
 _INFLATION = 3.0
 _FOR_EVER, _RIDGE = 1e5, 1e-6
 _STATE, _SERIES = 2 * SHAPES, LOADINGS + 1
-# The side of the filter's matrix, and the numbers that it takes in with one pass over that.
-_SIDE, _GROUP = _STATE + _SERIES, 4
+_SIDE = _STATE + _SERIES
+# The filter takes in this many numbers with one pass over its matrix. The passes spell out their
+# four terms, which then stay in registers.
+_GROUP = 4
+assert SHAPES % _GROUP == 0
 # The columns of the kernel's settings, after the variances of the factors.
 _CROSS, _FAST_DAYS, _SLOW_DAYS, _LOADING_VARIANCE, _SETTINGS = range(_STATE, _STATE + 5)
 
