@@ -53,7 +53,8 @@ def _updates(name: str, model: Any, closes: pd.Series, quotes: Any = None) -> It
         )
 
 
-def _book(spot: float) -> pd.DataFrame:
+def positions_around(spot: float) -> pd.DataFrame:
+    """Return a book of options out of the money, from a week to a year."""
     rng = np.random.default_rng(1)
     steps = rng.choice([5, 10, 15, 21, 42, 63, 84, 126, 189, 252], _POSITIONS)
     strike = spot * np.exp(0.012 * np.sqrt(steps) * rng.normal(-0.3, 1, _POSITIONS))
@@ -74,7 +75,7 @@ def _numpy_losses(book: Any) -> Any:
 
 def _risk(name: str, fit: Any) -> Iterator[Result]:
     """The whole call is timed on a copy of the fit, so that no marks are kept from before."""
-    positions = _book(fit.history.last_price)
+    positions = positions_around(fit.history.last_price)
     held, request = as_positions(positions), Request(NO_INTERVAL, Simulation(DEFAULT_PATHS, 1, 1))
     valued = ValuedBook(pricer_for(fit, predict="auto"), held, Market(**_MARKET), request, 1)
     book = bg.book_risk(fit, positions, **_MARKET, seed=1)
@@ -90,7 +91,8 @@ def _risk(name: str, fit: Any) -> Iterator[Result]:
         fit.save(saved)
         positions.to_csv(listed, index=False)
         files = f"bg.load({str(saved)!r}), bg.read_options({str(listed)!r})"
-        peak = run_script(f"import bayesgarch as bg; bg.book_risk({files}, **{_MARKET})")[1]
+        script = f"import bayesgarch as bg; bg.book_risk({files}, **{_MARKET})"
+        peak = run_script(script).peak_megabytes
     yield Result(
         f"1,000 positions on 10,000 scenarios, {name}: drawing them, and revaluing",
         f"{risk:.2f} s; numpy's revaluation {theirs:.2f} s",
@@ -101,7 +103,6 @@ def _risk(name: str, fit: Any) -> Iterator[Result]:
         "All of `book_risk`, with today's prices, the Greeks and the grid",
         f"{ours:.2f} s",
         ours / theirs,
-        at_most=2,
         target=1,
     )
     yield Result("Its memory", f"{peak:.0f} MB of 1,000", peak / 1000, at_most=1)

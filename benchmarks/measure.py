@@ -41,12 +41,19 @@ def cpu_time(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
     return min(times), result
 
 
-def run_script(code: str, *, after: str = "", **environment: str) -> tuple[float, float]:
-    """Run code in a new interpreter; return its wall time in seconds and its peak memory in MB.
+class ScriptCost(NamedTuple):
+    """What a script took in a new interpreter."""
 
-    If it runs `after` some other code, the time is its own CPU time instead.
-    """
-    prologue = f"{after}\nimport time\nstarted = time.process_time()\n"
+    #: The interpreter's whole life, by the wall clock.
+    seconds: float
+    #: The script's own time, without that of its setup.
+    cpu_seconds: float
+    peak_megabytes: float
+
+
+def run_script(code: str, *, setup: str = "", **environment: str) -> ScriptCost:
+    """Run some `setup` and then the code in a new interpreter."""
+    prologue = f"{setup}\nimport time\nstarted = time.process_time()\n"
     peak = "[l for l in open('/proc/self/status') if 'VmHWM' in l][0].split()[1]"
     epilogue = f"\nprint(time.process_time() - started, {peak})"
     start = time.perf_counter()
@@ -58,7 +65,7 @@ def run_script(code: str, *, after: str = "", **environment: str) -> tuple[float
         check=True,
     )
     own, kilobytes = map(float, done.stdout.split()[-2:])
-    return own if after else time.perf_counter() - start, kilobytes / 1024
+    return ScriptCost(time.perf_counter() - start, own, kilobytes / 1024)
 
 
 def benchmark_returns() -> pd.Series:

@@ -29,10 +29,11 @@ def run() -> list[Result]:
         ours, _ = cpu_time(lambda: len(bg.read_options(once)), repeats=3)
         # In one process only the small file would find its memory ready from the read before.
         runs = [
-            [run_script(f"bg.read_options({str(path)!r})", after=_READ) for path in (once, tenfold)]
+            [run_script(f"bg.read_options({str(path)!r})", setup=_READ) for path in (once, tenfold)]
             for _ in range(3)
         ]
-        (shorter, small), (longer, large) = np.min(runs, axis=0) - [0, run_script(_READ)[1]]
+        _, (shorter, longer), peaks = np.min(runs, axis=0).T
+        small, large = peaks - run_script(_READ).peak_megabytes
     return [
         Result(
             f"Reading {once.name}: time over that of pandas.read_csv's faster engine",

@@ -2,6 +2,7 @@
 
 The two take turns on one core, a time slice each, and their CPU times are compared. On a shared
 machine a core's speed can change by half within seconds, and this way both meet the same changes.
+A job whose result is random is timed to the same precision, so a poorer result counts as slower.
 """
 
 import io
@@ -19,10 +20,13 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks import reading, scaling, studies
+import bayesgarch as bg
+from benchmarks import desk, reading, scaling, studies
 from benchmarks.measure import Result, market_data, weekly_quotes
 
 RELEASE, MOST_SLOWDOWN = "ff5d676", 1.1
+# The release has no `book_risk`, which is held to its time at this commit.
+_WITH_BOOK_RISK = "d77bd74"
 _ROUNDS = 2
 _ROOT = Path(__file__).parent.parent
 _BYTE_CODE = _ROOT / "build" / "byte-code"
@@ -31,11 +35,13 @@ import numpy as np, pandas as pd, bayesgarch as bg
 closes = bg.datasets.sp500()
 returns = 100 * closes[:"2014-01-15"].pct_change()[-2000:]
 def fit(model, data=returns, **more):
-    return bg.fit(model, data, kind="simple", seed=1, progress=False, **more)
+    return bg.fit(model, data, kind="simple", progress=False, **{"seed": 1} | more)
 def switching(regimes, data=returns, **more):
     return fit(bg.MarkovSwitching(bg.GJR(), regimes), data, **more)
 market = dict(spot=100.0, rate=0.03, dividend_yield=0.01)
 call = dict(strike=100, type="call", steps=252)
+def ess(fit):
+    return fit.summary()["ess_bulk"].min()
 """
 _HESTON = """
 model = bg.pricing.Heston(0.0683, 3.75, 0.066, 1.0214, -0.6948)
@@ -54,6 +60,12 @@ quotes = bg.datasets.spx_calls_2001()
 quotes = quotes[(quotes["quote_date"] == "2001-10-19") & (quotes["expiry"] < "2002-10-19")]
 start = bg.fit_ml(bg.GJR(mean="constant"), prices=closes[:"2001-10-19"])
 """
+_BOOK = """
+from bayesgarch.posterior.fit import revised
+rates = dict(rate=0.022, dividend_yield=0.014)
+data = dict(prices=closes[:"{day}"], seed=1, progress=False)
+posterior, book = bg.fit({arguments}, **data), bg.read_options({path!r})
+"""
 _LONG_SERIES = "long = np.tile(returns.to_numpy(), 10)"
 # Once warm, a side says so and waits for the other. Both then work for at least so many seconds.
 _SHARED_SECONDS = 5
@@ -64,9 +76,9 @@ input("warm\\n")
 calls, start_time, end = 0, time.process_time(), time.perf_counter() + {seconds}
 while time.perf_counter() < end:
     result, calls = {work}, calls + 1
-print((time.process_time() - start_time) / calls)
-if {is_posterior}:
-    assert result.summary()["ess_bulk"].min() >= 400
+seconds = (time.process_time() - start_time) / calls
+print(seconds * {needed})
+assert {check}
 """
 
 
@@ -83,23 +95,50 @@ class Task(NamedTuple):
     is_cold: bool = False
     at_most: float = MOST_SLOWDOWN
     target: float | None = None
+    commit: str = RELEASE
 
 
-def _call(name: str, setup: str, work: str) -> Task:
-    timing = _TIMING.format(warm=work, seconds=_SHARED_SECONDS, work=work, is_posterior=False)
-    return Task(name, _SETUP + setup + timing)
+def _timing(work: str, warm: str, needed: str = "1", check: str = "True") -> str:
+    return _TIMING.format(warm=warm, seconds=_SHARED_SECONDS, work=work, needed=needed, check=check)
+
+
+def _call(name: str, setup: str, work: str, needed: str = "1") -> Task:
+    """`needed` is code for the number of such calls that the task's precision takes."""
+    return Task(name, _SETUP + setup + _timing(work, work, needed))
+
+
+def _sampling(model: str) -> Task:
+    work = f"fit(bg.{model}, draws=25_000, seed={{}})"
+    needed = f"1e5 / np.median([ess({work.format('seed')}) for seed in range(5)])"
+    return _call(f"Sampling {model} to an ESS of 100,000", "", work.format(1), needed)
+
+
+def _pricing(name: str, paths: str, error: float) -> Task:
+    work = f"bg.price(posterior, call, **market, seed={{}}{paths})"
+    needed = f"np.mean([({work.format('seed')}['mcse'] / {error}) ** 2 for seed in range(32)])"
+    name = f"{name}, to an error of {error}"
+    return _call(name, "posterior = fit(bg.GJR())", work.format(1), needed)
+
+
+def _book_risk(folder: Path) -> Iterator[Task]:
+    day, path = "2001-11-16", str(folder / "book.csv")
+    desk.positions_around(bg.datasets.sp500()[day]).to_csv(path, index=False)
+    joint = "bg.ComponentGARCH(mean='constant'), quotes=bg.datasets.spx_calls_2001(), **rates"
+    for name, arguments in ("quotes", joint), ("returns", "bg.GJR()"):
+        setup = _BOOK.format(day=day, arguments=arguments, path=path)
+        work = "bg.book_risk(revised(posterior), book, **rates, seed=1)"
+        yield _call(f"`book_risk`, a fit to {name}", setup, work)._replace(commit=_WITH_BOOK_RISK)
 
 
 def _long_fit(name: str, setup: str, work: str, warm: str) -> Task:
     """A default fit, which must reach an ESS of 400, and aims at a third of the release's time."""
-    timing = _TIMING.format(warm=warm, seconds=_SHARED_SECONDS, work=work, is_posterior=True)
+    timing = _timing(work, warm, check="ess(result) >= 400")
     return Task(name, _SETUP + setup + timing, at_most=0.5, target=1 / 3)
 
 
 def _tasks(folder: Path) -> Iterator[Task]:
-    posterior, paths = "posterior = fit(bg.GJR())", "bg.price(posterior, call, **market, seed=1{})"
-    yield _call("One-year GJR call", posterior, paths.format(""))
-    yield _call("A million paths", posterior, paths.format(", paths=10**6"))
+    yield _pricing("One-year GJR call", "", 0.01)
+    yield _pricing("The same on a million paths", ", paths=10**6", 0.002)
     yield _call("1,000 Heston options", _HESTON, "bg.price(model, chain, **market)")
     inverting = "bg.pricing.implied_volatility(price, **terms, **market)"
     yield _call("Implied volatility", _IMPLIED, inverting)
@@ -110,8 +149,7 @@ def _tasks(folder: Path) -> Iterator[Task]:
     data = market_data()
     chains = data / "spx_options_2019.csv.gz" if data else reading.made_up(folder)
     yield _call("Reading a chain", "", f"bg.read_options({str(chains)!r})")
-    for model in "GJR()", "GJR(dist='t')", "EGARCH()":
-        yield _call(f"Sampling {model}", "", f"fit(bg.{model}, draws=25_000)")
+    yield from map(_sampling, ("GJR()", "GJR(dist='t')", "EGARCH()"))
     yield _call("20,000 returns", _LONG_SERIES, "fit(bg.GJR(), long)")
     yield _call("Maximum likelihood", "", "bg.fit_ml(bg.GJR(), returns, kind='simple')")
     for regimes in 2, 3:
@@ -121,6 +159,7 @@ def _tasks(folder: Path) -> Iterator[Task]:
         joint = "bg.fit(bg.GJR(), **joint_data, seed=1, progress=False{})"
         work, warm = joint.format(""), joint.format(", draws=8, tune=0, chains=1")
         yield _long_fit("A fit with a year of weekly quotes", weekly_quotes(data), work, warm)
+    yield from _book_risk(folder)
     report = scaling.REPORT.format(path=str(folder / "report.html"))
     yield Task("Fit, price and report, compiled already", report, is_whole=True)
     yield Task(
@@ -157,8 +196,18 @@ def _seconds(task: Task, source: Path, cores: list[int], together: threading.Bar
         return time.perf_counter() - start if task.is_parallel else float(printed.split()[-1])
 
 
-def _compare(task: Task, sources: list[Path]) -> Result:
-    cores = sorted(os.sched_getaffinity(0))[:2]
+def _source_at(commit: str) -> Path:
+    # A fixed place, since compiled code is cached by the path of its source.
+    source = _ROOT / "build" / commit
+    if not source.exists():
+        archive = subprocess.check_output(["git", "archive", commit, "bayesgarch"], cwd=_ROOT)
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(source, filter="data")
+    return source
+
+
+def _compare(task: Task) -> Result:
+    sources, cores = [_ROOT, _source_at(task.commit)], sorted(os.sched_getaffinity(0))[:2]
 
     def round_on(own: list[int]) -> list[float]:
         together = threading.Barrier(len(sources))
@@ -172,21 +221,13 @@ def _compare(task: Task, sources: list[Path]) -> Result:
             rounds = list(pool.map(round_on, [[cores[i % len(cores)]] for i in range(_ROUNDS)]))
     ours, theirs = map(statistics.geometric_mean, zip(*rounds, strict=True))
     detail = f"{ours:.3g} s against {theirs:.3g} s"
-    name = f"{task.name}: time over {RELEASE}'s"
+    name = f"{task.name}: time over {task.commit}'s"
     return Result(name, detail, ours / theirs, at_most=task.at_most, target=task.target)
 
 
 def run() -> Iterator[Result]:
     """Time the checkout and the release, which is taken from git. `TASK` is a pattern of names."""
-    archive = subprocess.run(
-        ["git", "archive", RELEASE, "bayesgarch"], cwd=_ROOT, stdout=subprocess.PIPE, check=True
-    )
-    # A fixed place, since compiled code is cached by the path of its source.
-    released = _ROOT / "build" / RELEASE
-    if not released.exists():
-        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-            files.extractall(released, filter="data")
     with tempfile.TemporaryDirectory() as folder:
         for task in _tasks(Path(folder)):
             if re.search(os.environ.get("TASK", ""), task.name):
-                yield _compare(task, [_ROOT, released])
+                yield _compare(task)

@@ -30,9 +30,10 @@ def _rate(model: Any, seeds: int, **settings: Any) -> float:
 def run() -> Iterator[Result]:
     """Measure on the benchmark series."""
     long = {"draws": 25_000}
-    # The model, its rival, our settings, the seeds, the bound and any target beyond it.
+    # The model, its rival, our settings, the seeds, the bound and any target beyond it. GJR's
+    # ratio depends too much on the processor for a bound, so `release` holds its rate.
     cases = [
-        (bg.GJR(), "GJR", long, 5, 60, 100),
+        (bg.GJR(), "GJR", long, 5, None, 100),
         (bg.GJR(dist="t"), "GJR-t", long, 3, 30, None),
         (bg.EGARCH(), "EGARCH", long, 3, 30, None),
         (bg.ComponentGARCH(), "ComponentGARCH", long, 3, 50, None),

@@ -41,10 +41,10 @@ def _tenfold(name: str, work: Any, size: int) -> Result:
 
 def run() -> Iterator[Result]:
     """Measure whole scripts in new interpreters, and single calls in this one."""
-    rival = min(run_script("import arviz, matplotlib.pyplot")[0] for _ in range(3))
+    rival = min(run_script("import arviz, matplotlib.pyplot").seconds for _ in range(3))
     with tempfile.TemporaryDirectory() as folder:
         script = REPORT.format(path=f"{folder}/report.html")
-        cold, *warm = (run_script(script, BAYESGARCH_CACHE_DIR=folder)[0] for _ in range(4))
+        cold, *warm = (run_script(script, BAYESGARCH_CACHE_DIR=folder).seconds for _ in range(4))
     for name, seconds, bound in ("compiled already", min(warm), 3), ("compiling first", cold, 10):
         detail = f"{seconds:.1f} s against {rival:.1f} s to import ArviZ and pyplot"
         yield Result(f"Fit, price and report, {name}", detail, seconds / rival, at_most=bound)
@@ -57,13 +57,14 @@ def run() -> Iterator[Result]:
     yield _tenfold(
         "paths", lambda n: bg.price(fit, call, spot=100, rate=0, paths=n, seed=1), 100_000
     )
-    megabytes = run_script(MANY_CONTRACTS)[1]
+    megabytes = run_script(MANY_CONTRACTS).peak_megabytes
     name = "Memory for 10,000 contracts on a million paths"
     yield Result(name, f"{megabytes:.0f} MB of 1,000", megabytes / 1000, at_most=1)
 
     run_script(SWITCHING.format(days=100))
-    (small, _), (large, megabytes) = (run_script(SWITCHING.format(days=n)) for n in (2000, 20_000))
-    detail = f"{small:.0f} s for 2,000, {large:.0f} s for 20,000"
-    yield Result("Ten times the returns, with two regimes", detail, large / small, at_most=12)
-    name = "Memory for two regimes and 20,000 returns"
+    small, large = (run_script(SWITCHING.format(days=n)) for n in (2000, 20_000))
+    name = "Ten times the returns, with two regimes"
+    detail = f"{small.seconds:.0f} s for 2,000, {large.seconds:.0f} s for 20,000"
+    yield Result(name, detail, large.seconds / small.seconds, at_most=12)
+    name, megabytes = "Memory for two regimes and 20,000 returns", large.peak_megabytes
     yield Result(name, f"{megabytes:.0f} MB of 1,000", megabytes / 1000, at_most=1)

@@ -19,10 +19,10 @@ bg.studies.risk_backtest(bg.datasets.sp500(), models=["gjr", "gjr-t"], start="{s
 def run() -> Iterator[Result]:
     """Time a risk backtest in wall-clock seconds, counting the start of its workers."""
     run_script(WORKERS.format(start="2018-12", cores=1))
-    one, two = (run_script(WORKERS.format(start="2015", cores=n))[0] for n in (1, 2))
+    one, two = (run_script(WORKERS.format(start="2015", cores=n)).seconds for n in (1, 2))
     yield Result(
         "A backtest on two workers, against one", f"{two:.0f} s against {one:.0f} s", one / two, 1.6
     )
-    few, many = (run_script(WINDOWS.format(start=year))[1] for year in ("2018", "2009"))
+    few, many = (run_script(WINDOWS.format(start=year)).peak_megabytes for year in ("2018", "2009"))
     detail = f"{few:.0f} MB for 12 windows, {many:.0f} MB for 125"
     yield Result("Memory for ten times the windows", detail, many / few, at_most=1.1)
