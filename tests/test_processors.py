@@ -20,7 +20,7 @@ fit = bg.fit(bg.GJR(dist="t"), prices=bg.datasets.sp500()[-501:], draws=100, see
 calls = {"strike": [2400, 2600], "type": "call", "steps": 30}
 table = bg.price(fit, calls, rate=0.02, paths=4096, seed=1)
 target = Target(bg.MarkovSwitching(bg.GJR(), 2), bg.priors.Prior(), fit.history)
-theta = target.space.sample(np.random.default_rng(1), 100)
+theta = target.space.sample(np.random.default_rng(1), 100).astype(np.float32)
 results = table.to_csv() + str(target.model.fast_log_likelihood(theta, target.data, 2).tolist())
 print(lanes.wide_lanes(numba.float64), hashlib.sha256(results.encode()).hexdigest())
 """

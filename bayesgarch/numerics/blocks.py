@@ -9,7 +9,15 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from bayesgarch.numerics.arrays import Block, Floats, Real
-from bayesgarch.numerics.lanes import LANES, LanesType, convert, primitive, wide_lanes
+from bayesgarch.numerics.lanes import (
+    LANES,
+    WIDE_LANES,
+    WIDEST_LANES,
+    LanesType,
+    convert,
+    primitive,
+    wide_lanes,
+)
 
 
 class _BlockType(types.Type):
@@ -36,12 +44,18 @@ def wide_scratch(size: int, like: Floats) -> Block:
     raise NotImplementedError
 
 
-def _wide_type(array: Any) -> LanesType:
-    return LanesType(array.dtype, wide_lanes(array.dtype))
+def widest_scratch(size: int, like: Floats) -> Block:
+    """Do as `wide_scratch` with up to `WIDEST_LANES`, for a kernel that has no `load_wide`."""
+    raise NotImplementedError
+
+
+def _wide_type(array: Any, most: int = WIDE_LANES) -> LanesType:
+    return LanesType(array.dtype, wide_lanes(array.dtype, most))
 
 
 @primitive(scratch, 2, lambda _size, like: _BlockType(LanesType(like.dtype)))
 @primitive(wide_scratch, 2, lambda _size, like: _BlockType(_wide_type(like)))
+@primitive(widest_scratch, 2, lambda _size, like: _BlockType(_wide_type(like, WIDEST_LANES)))
 def _scratch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.alloca(context.get_value_type(signature.return_type.dtype), size=arguments[0])
 

@@ -21,17 +21,18 @@ from numba.extending import lower_builtin, models, register_model
 from bayesgarch.numerics.arrays import Real
 
 LANES = 16
-#: The most lanes that a wide vector has, so the arrays of its kernel are padded to this.
-WIDE_LANES = 2 * LANES
+#: The most lanes of a wide vector, and of the widest. A kernel's arrays are padded to these.
+WIDE_LANES, WIDEST_LANES = 2 * LANES, 4 * LANES
 _INT32 = ir.IntType(32)
 
 
-def wide_lanes(element: Any) -> int:
+def wide_lanes(element: Any, most: int = WIDE_LANES) -> int:
     """Return the lanes of a wide vector of some numba type. No result depends on them.
 
     Four registers hide the latency of a long chain of operations, and more would spill to memory.
     """
-    return WIDE_LANES if element.bitwidth == 32 or has_wide_registers() else LANES
+    register_bits = 512 if has_wide_registers() else 256
+    return min(4 * register_bits // int(element.bitwidth), most)
 
 
 @functools.cache

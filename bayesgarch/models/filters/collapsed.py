@@ -14,11 +14,11 @@ import numpy as np
 from bayesgarch.models.parts import Observations
 from bayesgarch.models.regimes.chain import solve_stationary
 from bayesgarch.numerics.arrays import Block, Floats, Real
-from bayesgarch.numerics.blocks import gather, store, wide_scratch
+from bayesgarch.numerics.blocks import gather, store, widest_scratch
 from bayesgarch.numerics.elementary import log, polynomial, rough_exp
 from bayesgarch.numerics.jit import inline, kernel
 from bayesgarch.numerics.lanes import (
-    WIDE_LANES,
+    WIDEST_LANES,
     absolute,
     filled,
     lane_count,
@@ -57,7 +57,7 @@ class _Incoming(NamedTuple):
 
 def collapsed_log_likelihood(model: Any, theta: Floats, data: Observations, nodes: int) -> Floats:
     """Approximate each row's log-likelihood, at the precision of `theta`."""
-    out = np.zeros(padded(len(theta), WIDE_LANES))
+    out = np.zeros(padded(len(theta), WIDEST_LANES))
     no_days = np.empty((0, 0), theta.dtype)
     _collapsed(model, _RULES[nodes], np.ascontiguousarray(theta), data, out, no_days)
     return np.where(out < math.inf, out, -math.inf)[: len(theta)]
@@ -65,7 +65,7 @@ def collapsed_log_likelihood(model: Any, theta: Floats, data: Observations, node
 
 def collapsed_days(model: Any, theta: Floats, data: Observations) -> Floats:
     """Return the terms of `collapsed_log_likelihood`, shaped (row, day)."""
-    daily = np.empty((data.returns.size, padded(len(theta), WIDE_LANES)), theta.dtype)
+    daily = np.empty((data.returns.size, padded(len(theta), WIDEST_LANES)), theta.dtype)
     _collapsed(model, _RULES[3], np.ascontiguousarray(theta), data, np.zeros(daily.shape[1]), daily)
     return daily[model.lags :, : len(theta)].T
 
@@ -200,24 +200,24 @@ def _collapsed(
     returns, return_constants = data.returns, data.return_constants
     equation, count, nodes = model.equation, model.regimes, rule.size
     size, matrix, lags = nodes * count, count * model.equation.width, model.lags
-    block = wide_scratch(matrix + count * count, theta)
+    block = widest_scratch(matrix + count * count, theta)
     work, law, partial = (
-        wide_scratch(count * count, theta),
-        wide_scratch(count, theta),
-        wide_scratch(1, theta),
+        widest_scratch(count * count, theta),
+        widest_scratch(count, theta),
+        widest_scratch(1, theta),
     )
     sd, variance, weight = (
-        wide_scratch(size, theta),
-        wide_scratch(size, theta),
-        wide_scratch(size, theta),
+        widest_scratch(size, theta),
+        widest_scratch(size, theta),
+        widest_scratch(size, theta),
     )
     shock, exponent, posterior = (
-        wide_scratch(size, theta),
-        wide_scratch(size, theta),
-        wide_scratch(size, theta),
+        widest_scratch(size, theta),
+        widest_scratch(size, theta),
+        widest_scratch(size, theta),
     )
-    incoming, flow = wide_scratch(size, theta), wide_scratch(size, theta)
-    constants = wide_scratch(model.constants_size, theta)
+    incoming, flow = widest_scratch(size, theta), widest_scratch(size, theta)
+    constants = widest_scratch(model.constants_size, theta)
     for first in range(0, theta.shape[0], lane_count(block[0])):
         gather(theta, first, block)
         model.prepare(block, constants)
