@@ -56,7 +56,9 @@ def period_of(dates: pd.DatetimeIndex | None) -> Period:
         bars = _usual_bars(dates)
         sessions = sessions_per_year(week_of(dates.normalize().unique()))
         return Period("intraday", len(bars) * sessions, bars=bars)
-    spacing = float(np.median(gaps))
+    # Counting settles the usual case far sooner than the median does.
+    is_daily = 2 * np.count_nonzero(gaps < _WEEKLY_SPACING) > gaps.size
+    spacing = 1.0 if is_daily else float(np.median(gaps))
     # A thinly traded share also has long gaps, but uneven ones.
     if spacing < _WEEKLY_SPACING or np.mean(np.abs(gaps - spacing) <= _LEEWAY) < 0.75:
         return Period("daily", sessions_per_year(week_of(dates)))

@@ -192,23 +192,23 @@ def _is_uneven(times: pd.DatetimeIndex) -> bool:
 
 def _filled_holidays(moves: Floats, days: pd.DatetimeIndex) -> Ints:
     """Find repeats on days when markets shut, if those are the rule and not chance."""
-    still, dates = moves == 0, days.to_numpy("M8[D]")
-    filled = np.zeros(moves.size, bool)
+    still, filled = moves == 0, np.zeros(moves.size, bool)
     # The days of the repeats alone are quick to look at, and usually settle it.
-    if 0 < still.mean() < 0.5 and any(closed.any() for closed, _ in _closures(dates[still])):
-        for closed, least in _closures(dates):
+    if 0 < still.mean() < 0.5 and any(closed.any() for closed, _ in _closures(days.values[still])):
+        for closed, least in _closures(days.values):
             if (still & closed).sum() >= max(least, max(0.3, 2 * still.mean()) * closed.sum()):
                 filled |= still & closed
     return np.flatnonzero(filled)
 
 
-def _closures(dates: np.ndarray) -> list[tuple[Bools, int]]:
+def _closures(stamps: np.ndarray) -> list[tuple[Bools, int]]:
     """Return sets of days without trading, each with the fewest repeats that are telling.
 
     These need no exchange's calendar, which is slow to load and cannot be told from filled dates.
     """
     from dateutil.easter import easter
 
+    dates = stamps.astype("M8[D]")
     months = dates.astype("M8[M]")
     month, day = months.astype(int) % 12 + 1, (dates - months).astype(int) + 1
     # 1970 began on a Thursday.

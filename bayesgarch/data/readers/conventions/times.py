@@ -68,7 +68,9 @@ def _split(
 ) -> tuple[pd.DatetimeIndex | None, pd.DatetimeIndex | None]:
     if term not in terms.values:
         return terms.days(term), None
-    written = pd.DatetimeIndex(terms.values[term])
+    written = terms.values[term]
+    # An index remembers whether it holds only midnights, and a copy would not.
+    written = written if isinstance(written, pd.DatetimeIndex) else pd.DatetimeIndex(written)
     days, times = stamps.days_and_times(written, terms.zone)
     terms.values[term] = days
     if times is None and days is not written and not written.dropna().is_normalized:
