@@ -27,7 +27,6 @@ from benchmarks.measure import Result, market_data, weekly_quotes
 RELEASE, MOST_SLOWDOWN = "ff5d676", 1.1
 # The release has no `book_risk`, which is held to its time at this commit.
 _WITH_BOOK_RISK = "d77bd74"
-_ROUNDS = 2
 _ROOT = Path(__file__).parent.parent
 _BYTE_CODE = _ROOT / "build" / "byte-code"
 _SETUP = """
@@ -96,6 +95,8 @@ class Task(NamedTuple):
     at_most: float = MOST_SLOWDOWN
     target: float | None = None
     commit: str = RELEASE
+    #: Each round has new processes, whose luck with memory moves a time by a few percent.
+    rounds: int = 2
 
 
 def _timing(work: str, warm: str, needed: str = "1", check: str = "True") -> str:
@@ -104,7 +105,7 @@ def _timing(work: str, warm: str, needed: str = "1", check: str = "True") -> str
 
 def _call(name: str, setup: str, work: str, needed: str = "1") -> Task:
     """`needed` is code for the number of such calls that the task's precision takes."""
-    return Task(name, _SETUP + setup + _timing(work, work, needed))
+    return Task(name, _SETUP + setup + _timing(work, work, needed), rounds=4)
 
 
 def _sampling(model: str) -> Task:
@@ -215,10 +216,11 @@ def _compare(task: Task) -> Result:
             return list(pool.map(lambda source: _seconds(task, source, own, together), sources))
 
     if task.is_parallel:
-        rounds = [round_on(cores) for _ in range(_ROUNDS)]
+        rounds = [round_on(cores) for _ in range(task.rounds)]
     else:
         with ThreadPoolExecutor(len(cores)) as pool:
-            rounds = list(pool.map(round_on, [[cores[i % len(cores)]] for i in range(_ROUNDS)]))
+            places = [[cores[i % len(cores)]] for i in range(task.rounds)]
+            rounds = list(pool.map(round_on, places))
     ours, theirs = map(statistics.geometric_mean, zip(*rounds, strict=True))
     detail = f"{ours:.3g} s against {theirs:.3g} s"
     name = f"{task.name}: time over {task.commit}'s"
