@@ -16,6 +16,8 @@ _COIN_STRIKE = 500
 _DEEP = 0.01
 # Room for an ask above the bound, and for a forward that has moved since.
 _SLACK = 1.5
+# These usually show that premiums are not in coin, which spares a pass over a large file.
+_FIRST_ROWS = slice(1000)
 
 
 def convert_coin_premiums(terms: OptionColumns) -> None:
@@ -32,8 +34,9 @@ def convert_coin_premiums(terms: OptionColumns) -> None:
     level = terms.numbers(stated[0]) if stated else np.full(strike.size, median(strike))
     assert level is not None
     # No option is worth more than both one coin and its strike, and no call more than the coin.
-    if (mid > _SLACK * np.maximum(strike / level, 1)).any():
-        return
+    for rows in _FIRST_ROWS, slice(None):
+        if (mid[rows] > _SLACK * np.maximum(strike[rows] / level[rows], 1)).any():
+            return
     is_put = terms.is_put()
     if (mid[~is_put] > _SLACK).any():
         return

@@ -39,6 +39,7 @@ def are_thousandths(strikes: Floats, spot: Floats | None, put_bids: Floats | Non
 
 def median(values: Floats) -> float:
     """Return the median of the finite values, or of an ample share; NaN if there are none."""
-    known = values[np.isfinite(values)]
+    is_known = np.isfinite(values)
+    known = values if is_known.all() else values[is_known]
     known = known[:: 1 + known.size // _AMPLE]
     return float(np.median(known)) if known.size else np.nan
