@@ -46,16 +46,17 @@ class ScriptCost(NamedTuple):
 
     #: The interpreter's whole life, by the wall clock.
     seconds: float
-    #: The script's own time, without that of its setup.
-    cpu_seconds: float
+    #: The script's own time in user mode, without that of its setup.
+    user_seconds: float
     peak_megabytes: float
 
 
 def run_script(code: str, *, setup: str = "", **environment: str) -> ScriptCost:
     """Run some `setup` and then the code in a new interpreter."""
-    prologue = f"{setup}\nimport time\nstarted = time.process_time()\n"
+    clock = "resource.getrusage(resource.RUSAGE_SELF).ru_utime"
+    prologue = f"{setup}\nimport resource\nstarted = {clock}\n"
     peak = "[l for l in open('/proc/self/status') if 'VmHWM' in l][0].split()[1]"
-    epilogue = f"\nprint(time.process_time() - started, {peak})"
+    epilogue = f"\nprint({clock} - started, {peak})"
     start = time.perf_counter()
     done = subprocess.run(
         [sys.executable, "-W", "ignore", "-c", prologue + code + epilogue],

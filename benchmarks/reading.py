@@ -28,6 +28,8 @@ def run() -> list[Result]:
         )
         ours, _ = cpu_time(lambda: len(bg.read_options(once)), repeats=3)
         # In one process only the small file would find its memory ready from the read before.
+        # The system's time is left out: a virtual machine can take a hundred times as long to hand
+        # over ten times the memory, whatever the program.
         runs = [
             [run_script(f"bg.read_options({str(path)!r})", setup=_READ) for path in (once, tenfold)]
             for _ in range(3)
@@ -42,7 +44,7 @@ def run() -> list[Result]:
             at_most=3,
         ),
         Result(
-            "Reading ten times the rows: time",
+            "Reading ten times the rows: time in user mode",
             f"{longer:.2f} s, {shorter:.2f} s",
             longer / shorter,
             at_most=12,
