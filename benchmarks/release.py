@@ -88,7 +88,7 @@ class Task(NamedTuple):
     code: str
     #: Its time counts from the start of the interpreter.
     is_whole: bool = False
-    #: It needs two cores, so the sides run one after the other, by the wall clock.
+    #: It needs two cores, so the sides run by turns, and the least time by the wall clock counts.
     is_parallel: bool = False
     #: It starts from an empty cache of compiled code.
     is_cold: bool = False
@@ -171,7 +171,7 @@ def _tasks(folder: Path) -> Iterator[Task]:
     yield Task("Two regimes on 20,000 returns", long, is_whole=True)
     yield Task("A backtest of 125 windows", studies.WINDOWS.format(start=2009), is_whole=True)
     workers = studies.WORKERS.format(start="2015", cores=2)
-    yield Task("A backtest on two workers", workers, is_whole=True, is_parallel=True)
+    yield Task("A backtest on two workers", workers, is_whole=True, is_parallel=True, rounds=3)
 
 
 def _seconds(task: Task, source: Path, cores: list[int], together: threading.Barrier) -> float:
@@ -221,7 +221,8 @@ def _compare(task: Task) -> Result:
         with ThreadPoolExecutor(len(cores)) as pool:
             places = [[cores[i % len(cores)]] for i in range(task.rounds)]
             rounds = list(pool.map(round_on, places))
-    ours, theirs = map(statistics.geometric_mean, zip(*rounds, strict=True))
+    typical = min if task.is_parallel else statistics.geometric_mean
+    ours, theirs = map(typical, zip(*rounds, strict=True))
     detail = f"{ours:.3g} s against {theirs:.3g} s"
     name = f"{task.name}: time over {task.commit}'s"
     return Result(name, detail, ours / theirs, at_most=task.at_most, target=task.target)

@@ -19,7 +19,10 @@ bg.studies.risk_backtest(bg.datasets.sp500(), models=["gjr", "gjr-t"], start="{s
 def run() -> Iterator[Result]:
     """Time a risk backtest in wall-clock seconds, counting the start of its workers."""
     run_script(WORKERS.format(start="2018-12", cores=1))
-    one, two = (run_script(WORKERS.format(start="2015", cores=n)).seconds for n in (1, 2))
+    scripts = [WORKERS.format(start="2015", cores=n) for n in (1, 2)]
+    # By turns, since the speed of a shared machine drifts.
+    turns = [[run_script(each).seconds for each in scripts] for _ in range(2)]
+    one, two = map(min, zip(*turns, strict=True))
     yield Result(
         "A backtest on two workers, against one", f"{two:.0f} s against {one:.0f} s", one / two, 1.6
     )
