@@ -19,6 +19,8 @@ _LEAST_EFFICIENCY, _TRIAL_PROPOSALS = 0.25, 2048
 _EFFECTIVE_PROPOSALS, _AMPLE_DAYS = 1.2, 1900
 # A point with this many times the usual ratio of posterior to mixture holds a chain about as long.
 _STICKY_RATIO = 30
+# The way back along a ridge is long, so there a random walk leads further, and takes more steps.
+_RIDGE_RATIO, _RIDGE_STEPS = 12, 8
 _SHORTEST_RUN, _LONGEST_RUN = 2, 600
 # A particle filter costs about this many moves per bin, so a run before one is never shorter. With
 # fewer bins than the second number, the run is as long as with that many.
@@ -37,12 +39,12 @@ def default_chains(
             # A short sample has longer tails, in which a chain can stick, and cheaper proposals.
             extra = np.clip(_AMPLE_DAYS / target.days, 1, 4)
             start, thin = space.made_proper(), math.ceil(extra * _EFFECTIVE_PROPOSALS / efficiency)
-            sticky = float(np.median(warm.walkers.log_weight())) + math.log(_STICKY_RATIO)
+            ratio, steps = (_RIDGE_RATIO, _RIDGE_STEPS) if warm.has_ridge else (_STICKY_RATIO, 1)
+            sticky = float(np.median(warm.walkers.log_weight())) + math.log(ratio)
+            starts = [space.coordinates(start.sample(g, 1))[0] for g in own]
             return [
-                IndependenceChain(
-                    target, mixture, space.coordinates(start.sample(g, 1))[0], g, thin, sticky
-                )
-                for g in own
+                IndependenceChain(target, mixture, x, g, thin, sticky, steps)
+                for x, g in zip(starts, own, strict=True)
             ]
     if not target.model.path_dependent:
         return walker_chains(warm, own, 0, _SHORTEST_RUN)

@@ -49,8 +49,9 @@ class IndependenceChain:
     """Independence Metropolis. Proposals ignore the state, so thousands are evaluated at once.
 
     The chain would stick where the mixture falls far short of the posterior. So wherever the log of
-    their ratio is above `sticky`, each proposal is followed by a random-walk step that may not
-    leave that region. Both steps keep the posterior, and the second leads back to its edge.
+    their ratio is above `sticky`, each proposal is followed by `walk_steps` of a random walk that
+    may not leave that region. Both kinds of step keep the posterior, and the second leads back to
+    the region's edge.
     """
 
     blocks: tuple[str, ...] = ("all",)
@@ -64,9 +65,10 @@ class IndependenceChain:
         rng: np.random.Generator,
         thin: int,
         sticky: float = math.inf,
+        walk_steps: int = 1,
     ) -> None:
         self._target, self._mixture, self._rng, self._thin = target, mixture, rng, thin
-        self._x, self._sticky = start, sticky
+        self._x, self._sticky, self._walk_steps = start, sticky, walk_steps
         components = mixture.components
         self._walk = components.root[components.weight.argmax()] * _WALK_SCALE / start.size**0.5
 
@@ -77,13 +79,14 @@ class IndependenceChain:
         log_weight, exponential = points.log_weight(), self._rng.standard_exponential(len(x))
         held, done, origin = np.zeros(len(x), np.int64), 0, None
         while (done := _scan(log_weight, exponential, self._sticky, done, held)) < len(x):
-            if held[done] != origin:
-                origin, walks = held[done], self._walks(points.rows(held[[done]]))
-            if (moved_to := next(walks)) is not None:
-                # The latest proposal's row is free, unless it is the point that is now left.
-                for own, new in zip(points, moved_to, strict=True):
-                    own[done] = new[0]
-                log_weight[done], held[done], origin = moved_to.log_weight()[0], done, None
+            for _ in range(self._walk_steps):
+                if held[done] != origin:
+                    origin, walks = held[done], self._walks(points.rows(held[[done]]))
+                if (moved_to := next(walks)) is not None:
+                    # The latest proposal's row is free, unless it is the point that is now left.
+                    for own, new in zip(points, moved_to, strict=True):
+                        own[done] = new[0]
+                    log_weight[done], held[done], origin = moved_to.log_weight()[0], done, None
         held = held[:: self._thin]
         self._x = x[held[-1]]
         kept, moved = held[1:, None], np.diff(held)[:, None, None] > 0

@@ -39,11 +39,11 @@ _WEIGHING_DRAWS, _NEGLIGIBLE, _ADDED_SHARE = 256, 1e-4, 0.05
 # Walkers need this many times the moves to find their shares of several modes.
 _MORE_MOVES = 3
 # With one regime, walkers that remember their place for the first number of moves are refined
-# again, with the second between records.
-_LONG_MEMORY, _RIDGE_MOVES = 5.0, 5
-# To stress the tails, early rounds run at this inverse temperature, and a visit counts as the root
-# of its ratio of posterior to mixture, whose log is capped so far above the median.
-_TAIL_TEMPERING, _MOST_STRESS = 0.85, 3.0
+# again: with the second between records, for so many rounds, and at this inverse temperature.
+_LONG_MEMORY, _RIDGE_MOVES, _RIDGE_ROUNDS, _RIDGE_TEMPERING = 5.0, 5, 4, 0.7
+# To stress the tails, a visit counts as the root of its ratio of posterior to mixture, whose log is
+# capped so far above the median.
+_MOST_STRESS = 3.0
 _EM_PASSES = 4
 
 
@@ -70,6 +70,8 @@ class Effort(NamedTuple):
     remembered: int = 2
     #: Whether to stress the tails, where a walker can stick, when fitting it.
     stresses_tails: bool = False
+    #: If so, the inverse temperature of the early rounds.
+    tail_tempering: float = 0.85
 
 
 class Warm(NamedTuple):
@@ -80,6 +82,8 @@ class Warm(NamedTuple):
     walkers: ChainStates
     #: The moves that a walker needs to forget where it was.
     memory: float
+    #: Whether the posterior has a ridge, whose thin end a mixture fits poorly.
+    has_ridge: bool = False
 
 
 def effort_for(target: Target, groups: int) -> Effort:
@@ -165,8 +169,14 @@ def warm_up(
         return warm
     # Walkers that forget this slowly are still spreading along a ridge. Parameters that share the
     # persistence always make one, whose thin end the walkers may not have found yet.
-    effort = effort._replace(moves=_RIDGE_MOVES, components=2 * effort.components)
-    return refine(warm.moves, warm.walkers.x, effort, rng, cores, tick)
+    effort = effort._replace(
+        moves=_RIDGE_MOVES,
+        rounds=_RIDGE_ROUNDS,
+        remembered=_RIDGE_ROUNDS,
+        components=2 * effort.components,
+        tail_tempering=_RIDGE_TEMPERING,
+    )
+    return refine(warm.moves, warm.walkers.x, effort, rng, cores, tick)._replace(has_ridge=True)
 
 
 def _lies_among(mode: Mode, x: Floats) -> bool:
@@ -206,7 +216,7 @@ def refine(
             log_mixture, shares = moves.mixture.locate(walkers.x)
             walkers = walkers._replace(log_mixture=log_mixture, shares=shares)
         is_tempered = effort.stresses_tails and done < effort.rounds - 1
-        inverse_temperature = _TAIL_TEMPERING if is_tempered else 1.0
+        inverse_temperature = effort.tail_tempering if is_tempered else 1.0
         tours.append(_tour_in_parallel(moves, walkers, effort, inverse_temperature, rng, cores))
         walkers = tours[-1].walkers
     visits = np.concatenate([each.visits for each in tours[-2 if effort.stresses_tails else -3 :]])

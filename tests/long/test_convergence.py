@@ -82,6 +82,12 @@ def test_every_model_converges(model, series, market_data):
     converged_fit(model, series, market_data, seed=1)
 
 
+def test_no_seed_leaves_a_chain_in_the_thin_end_of_a_ridge(market_data):
+    """On the DAX, one percent of the mass has a slow component that hardly answers news."""
+    for seed in range(1, 13):
+        converged_fit(bg.ComponentGARCH(), "dax", market_data, seed)
+
+
 FOUR_MARKETS = ["sp500", "sp500 since 1950", "dax", "nikkei", "dem2gbp"]
 
 

@@ -63,7 +63,7 @@ def geweke(sampler, world, sweeps, steps=1):
         elif sampler == "independence":
             # A level that many points pass, so that the random walk above it is tried too.
             sticky = states_at(target, mixture, mixture.means).log_weight()[0]
-            draws = IndependenceChain(target, mixture, start[0], rng, 8, sticky).advance(1)
+            draws = IndependenceChain(target, mixture, start[0], rng, 4, sticky, 2).advance(1)
         else:
             draws = settled_walker(moves, start, rng).advance(steps)
         theta = draws.theta[-1, 0]
