@@ -110,8 +110,9 @@ def _call(name: str, setup: str, work: str, needed: str = "1") -> Task:
 
 def _sampling(model: str) -> Task:
     work = f"fit(bg.{model}, draws=25_000, seed={{}})"
-    needed = f"1e5 / np.median([ess({work.format('seed')}) for seed in range(5)])"
-    return _call(f"Sampling {model} to an ESS of 100,000", "", work.format(1), needed)
+    needed = f"1e5 / np.median([ess({work.format('seed')}) for seed in range(25)])"
+    name = f"Sampling {model} to an ESS of 100,000"
+    return _call(name, "", work.format(1), needed)._replace(rounds=2)
 
 
 def _pricing(name: str, paths: str, error: float) -> Task:
