@@ -71,7 +71,7 @@ def shock_table(model: Any, theta: Floats, pool: Floats, *, cumulants: bool) -> 
     if not equation.innovation.size:
         return NO_TABLE
     shapes = np.stack([equation.shape_in(theta.T, k).T for k in range(model.regimes)], axis=1)
-    distinct, laws = np.unique(shapes.reshape(-1, shapes.shape[2]), axis=0, return_inverse=True)
+    distinct, laws = _distinct_shapes(shapes)
     keys = [(equation.dist, cumulants, *shape) for shape in distinct.tolist()]
     with _lock:
         if len(_remembered) > _MOST_REMEMBERED:
@@ -84,10 +84,22 @@ def shock_table(model: Any, theta: Floats, pool: Floats, *, cumulants: bool) -> 
         lines, ratios = (
             np.array(each) for each in zip(*map(_remembered.__getitem__, keys), strict=True)
         )
+    return ShockTable(*_parametric_cells(), lines, np.empty(0), ratios, laws)
+
+
+@functools.cache
+def _parametric_cells() -> tuple[Floats, Ints]:
     bounds = np.append(_KNOTS, math.inf)
-    return ShockTable(
-        bounds, _guide(bounds), lines, np.empty(0), ratios, laws.reshape(len(theta), -1)
-    )
+    return bounds, _guide(bounds)
+
+
+def _distinct_shapes(shapes: Floats) -> tuple[Floats, Ints]:
+    """Return the different rows of (path, regime, shape), and the place of each among them."""
+    # Neighbouring paths mostly share a draw, and sorting rows is slow.
+    is_new = np.append(True, (shapes[1:] != shapes[:-1]).any(axis=(1, 2)))
+    rows = shapes[is_new].reshape(-1, shapes.shape[2])
+    distinct, places = np.unique(rows, axis=0, return_inverse=True)
+    return distinct, places.reshape(-1, shapes.shape[1])[is_new.cumsum() - 1]
 
 
 @functools.cache
@@ -106,13 +118,18 @@ def _law(values: Floats, cumulants: bool) -> tuple[Floats, Floats]:
     """Join a law's quantiles at the knots by lines, and centre it."""
     nodes, weights = _quadrature()
     # Chords overshoot a convex curve by a twelfth of its second difference, on average.
-    values = values - np.pad(np.diff(values, 2), 1) / 12
+    values = values - _between_zeros(np.diff(values, 2)) / 12
     atoms = np.interp(nodes, _KNOTS, values)
-    mean = np.average(atoms, weights=weights)
-    slopes = np.pad(np.diff(values) / np.diff(_KNOTS), 1)
+    mean = (atoms * weights).sum() / weights.sum()
+    slopes = _between_zeros(np.diff(values) / np.diff(_KNOTS))
     intercepts = np.append(values[0], values - slopes[1:] * _KNOTS) - mean
     ratios = _ratios(atoms - mean, weights / weights.sum()) if cumulants else np.empty(0)
     return np.column_stack([intercepts, slopes]), ratios
+
+
+def _between_zeros(values: Floats) -> Floats:
+    """Do as ``np.pad``, which would take half of a law's time."""
+    return np.concatenate([[0.0], values, [0.0]])
 
 
 @functools.lru_cache(maxsize=4)
