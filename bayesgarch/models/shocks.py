@@ -128,7 +128,7 @@ def _law(values: Floats, cumulants: bool) -> tuple[Floats, Floats]:
 
 
 def _between_zeros(values: Floats) -> Floats:
-    """Do as ``np.pad``, which would take half of a law's time."""
+    """Do as ``np.pad``, which is slow on an array this short."""
     return np.concatenate([[0.0], values, [0.0]])
 
 
