@@ -12,6 +12,7 @@ from bayesgarch.fitting.calibration.return_search import ReturnSearch, parameter
 from bayesgarch.fitting.quotes import usable_quotes
 from bayesgarch.pricing.pricers.factory import pricer_for
 from bayesgarch.simulation.estimate import Simulation
+from tests.support import quietly
 
 pytestmark = pytest.mark.filterwarnings("ignore:The calibration ended on a bound")
 study = pytest.mark.study
@@ -121,7 +122,8 @@ def test_heston_nandi_and_its_kernel_are_recovered():
     quotes = quoted(bg.fix(model, truth, prices=CLOSES))
     fit = bg.calibrate(bg.fix(model, start, prices=CLOSES), quotes, **MARKET)
     assert fit.params == pytest.approx(truth, rel=1e-4)
-    posterior = bg.fit(model, prices=CLOSES, seed=1)
+    # The quotes come from these very draws, so the chains need not have converged.
+    posterior = quietly(bg.fit, model, prices=CLOSES, seed=1)
     quotes = quoted(posterior, variance_premium=0.8)
     kernel = bg.calibrate(posterior, quotes, **MARKET, free="variance_premium")
     assert kernel.variance_premium == pytest.approx(0.8, rel=1e-5)
