@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import bayesgarch as bg
-from benchmarks.measure import Result, cpu_time, market_data, run_script
+from benchmarks.measure import Result, ScriptCost, cpu_time, market_data, run_script
 
 _ROWS = 512_096
 _READ = "import bayesgarch as bg; bg.datasets.spx_calls_2001()"
@@ -34,8 +34,9 @@ def run() -> list[Result]:
             [run_script(f"bg.read_options({str(path)!r})", setup=_READ) for path in (once, tenfold)]
             for _ in range(3)
         ]
-        _, (shorter, longer), peaks = np.min(runs, axis=0).T
-        small, large = peaks - run_script(_READ).peak_megabytes
+        least = ScriptCost(*np.min(runs, axis=0).T)
+        shorter, longer = least.user_seconds
+        small, large = least.peak_megabytes - run_script(_READ).peak_megabytes
     return [
         Result(
             f"Reading {once.name}: time over that of pandas.read_csv's faster engine",

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayesgarch._checks import check_number
 from bayesgarch.data.calendars import PLAIN_WEEKS, week_of
+from bayesgarch.numerics.arrays import Ints
 
 #: The days in a year of variance, for a week of five sessions; and in a year of interest.
 TRADING_DAYS, CALENDAR_DAYS = 252, 365
@@ -56,11 +57,8 @@ def period_of(dates: pd.DatetimeIndex | None) -> Period:
         bars = _usual_bars(dates)
         sessions = sessions_per_year(week_of(dates.normalize().unique()))
         return Period("intraday", len(bars) * sessions, bars=bars)
-    # Counting settles the usual case far sooner than the median does.
-    is_daily = 2 * np.count_nonzero(gaps < _WEEKLY_SPACING) > gaps.size
-    spacing = 1.0 if is_daily else float(np.median(gaps))
-    # A thinly traded share also has long gaps, but uneven ones.
-    if spacing < _WEEKLY_SPACING or np.mean(np.abs(gaps - spacing) <= _LEEWAY) < 0.75:
+    spacing = _long_spacing(gaps)
+    if spacing is None:
         return Period("daily", sessions_per_year(week_of(dates)))
     if spacing < _MONTHLY_SPACING:
         days = max(1, round(spacing / 7)) * 7
@@ -104,6 +102,17 @@ def next_periods(dates: pd.DatetimeIndex, period: Period, count: int) -> pd.Date
     if (whole.day <= _LEEWAY).all() and not whole.is_month_start.all():
         return later.to_period("M").to_timestamp() + pd.offsets.BDay(0)
     return later
+
+
+def _long_spacing(gaps: Ints) -> float | None:
+    """Return the days between dates that are evenly a week or more apart; else None."""
+    # Counting settles the usual case far sooner than the median does.
+    if 2 * np.count_nonzero(gaps < _WEEKLY_SPACING) > gaps.size:
+        return None
+    spacing = float(np.median(gaps))
+    # A thinly traded share also has long gaps, but uneven ones.
+    is_even = np.mean(np.abs(gaps - spacing) <= _LEEWAY) >= 0.75
+    return spacing if is_even and spacing >= _WEEKLY_SPACING else None
 
 
 def _usual_bars(dates: pd.DatetimeIndex) -> pd.TimedeltaIndex:

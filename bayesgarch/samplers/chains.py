@@ -79,21 +79,30 @@ class IndependenceChain:
         log_weight, exponential = points.log_weight(), self._rng.standard_exponential(len(x))
         held, done, origin = np.zeros(len(x), np.int64), 0, None
         while (done := _scan(log_weight, exponential, self._sticky, done, held)) < len(x):
-            for _ in range(self._walk_steps):
-                if held[done] != origin:
-                    origin, walks = held[done], self._walks(points.rows(held[[done]]))
-                if (moved_to := next(walks)) is not None:
-                    # The latest proposal's row is free, unless it is the point that is now left.
-                    for own, new in zip(points, moved_to, strict=True):
-                        own[done] = new[0]
-                    log_weight[done], held[done], origin = moved_to.log_weight()[0], done, None
+            if held[done] != origin:
+                origin, walk = held[done], self._walk_from(points.rows(held[[done]]))
+            if (moved_to := next(walk)) is not None:
+                # The latest proposal's row is free, unless it is the point that is now left.
+                for own, new in zip(points, moved_to, strict=True):
+                    own[done] = new[0]
+                log_weight[done], held[done], origin = moved_to.log_weight()[0], done, done
         held = held[:: self._thin]
         self._x = x[held[-1]]
         kept, moved = held[1:, None], np.diff(held)[:, None, None] > 0
         log_density = (points.log_prior + points.log_likelihood)[kept]
         return Draws(points.theta[kept], log_density, moved, no_paths(steps, 1))
 
-    def _walks(self, point: ChainStates) -> Iterator[ChainStates | None]:
+    def _walk_from(self, point: ChainStates) -> Iterator[ChainStates | None]:
+        """Yield where the walk stands after every `walk_steps` tries; None if it has not moved."""
+        tries = self._tries(point)
+        while True:
+            moved_to = None
+            for _ in range(self._walk_steps):
+                if (step := next(tries)) is not None:
+                    moved_to, tries = step, self._tries(step)
+            yield moved_to
+
+    def _tries(self, point: ChainStates) -> Iterator[ChainStates | None]:
         """Yield where each try at a random-walk step from one point leads; None if it is refused.
 
         A step must stay in the sticky region. A whole vector of tries costs no more than one.

@@ -38,9 +38,12 @@ _SHORTFALL = 2.0
 _WEIGHING_DRAWS, _NEGLIGIBLE, _ADDED_SHARE = 256, 1e-4, 0.05
 # Walkers need this many times the moves to find their shares of several modes.
 _MORE_MOVES = 3
-# With one regime, walkers that remember their place for the first number of moves are refined
-# again: with the second between records, for so many rounds, and at this inverse temperature.
-_LONG_MEMORY, _RIDGE_MOVES, _RIDGE_ROUNDS, _RIDGE_TEMPERING = 5.0, 5, 4, 0.7
+# With one regime, walkers that remember their place for this many moves are on a ridge.
+_LONG_MEMORY = 5.0
+# They are refined again, with so many moves between records, for so many rounds.
+_RIDGE_MOVES, _RIDGE_ROUNDS = 5, 4
+# The inverse temperature of those rounds' early part.
+_RIDGE_TEMPERING = 0.7
 # To stress the tails, a visit counts as the root of its ratio of posterior to mixture, whose log is
 # capped so far above the median.
 _MOST_STRESS = 3.0
@@ -164,8 +167,8 @@ def warm_up(
     target.nodes = nodes_needed(target, x)
     moves = Moves(target, mixture, kept[0][0].steps, effort.jump_share)
     warm = refine(moves, x, effort, rng, cores, tick)
-    has_ridge = sum(each.adds_persistence for each in target.model.layout.parameters) > 1
-    if target.model.hidden_states > 1 or (warm.memory < _LONG_MEMORY and not has_ridge):
+    shares_persistence = sum(each.adds_persistence for each in target.model.layout.parameters) > 1
+    if target.model.hidden_states > 1 or (warm.memory < _LONG_MEMORY and not shares_persistence):
         return warm
     # Walkers that forget this slowly are still spreading along a ridge. Parameters that share the
     # persistence always make one, whose thin end the walkers may not have found yet.

@@ -96,14 +96,21 @@ class OptionColumns:
         cells = pd.to_numeric(self.sources[term].cells, errors="coerce")
         return cells.to_numpy(float, na_value=np.nan)
 
-    def days(self, term: str) -> pd.DatetimeIndex | None:
-        """Return `quote_date` or `expiry` without times, even if it was left unread."""
+    def stamps(self, term: str) -> pd.DatetimeIndex | None:
+        """Return `quote_date` or `expiry` as it is written, even if it was left unread."""
         stamps = self.values.get(term)
         if stamps is None and (column := self._left_unread(term)) is not None:
             stamps = pd.to_datetime(column.cells, errors="coerce", format="ISO8601")
-        if stamps is None:
+        # An index remembers whether it holds only midnights, and a copy would not.
+        if stamps is None or isinstance(stamps, pd.DatetimeIndex):
+            return stamps
+        return pd.DatetimeIndex(stamps)
+
+    def days(self, term: str) -> pd.DatetimeIndex | None:
+        """Return the `stamps` without their times."""
+        clock = self.stamps(term)
+        if clock is None:
             return None
-        clock = stamps if isinstance(stamps, pd.DatetimeIndex) else pd.DatetimeIndex(stamps)
         clock = clock if clock.tz is None else clock.tz_localize(None)
         return clock if clock.is_normalized else clock.normalize()
 

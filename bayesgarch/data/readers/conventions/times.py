@@ -66,11 +66,8 @@ def _add_expiry_time(terms: OptionColumns) -> None:
 def _split(
     terms: OptionColumns, term: str
 ) -> tuple[pd.DatetimeIndex | None, pd.DatetimeIndex | None]:
-    if term not in terms.values:
+    if term not in terms.values or (written := terms.stamps(term)) is None:
         return terms.days(term), None
-    written = terms.values[term]
-    # An index remembers whether it holds only midnights, and a copy would not.
-    written = written if isinstance(written, pd.DatetimeIndex) else pd.DatetimeIndex(written)
     days, times = stamps.days_and_times(written, terms.zone)
     terms.values[term] = days
     if times is None and days is not written and not written.dropna().is_normalized:
