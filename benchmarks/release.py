@@ -92,6 +92,8 @@ class Task(NamedTuple):
     is_parallel: bool = False
     #: It starts from an empty cache of compiled code.
     is_cold: bool = False
+    #: A short program that runs first, untimed, so that a whole one finds its code compiled.
+    primer: str = ""
     at_most: float = MOST_SLOWDOWN
     target: float | None = None
     commit: str = RELEASE
@@ -163,14 +165,15 @@ def _tasks(folder: Path) -> Iterator[Task]:
         yield _long_fit("A fit with a year of weekly quotes", weekly_quotes(data), work, warm)
     yield from _book_risk(folder)
     report = scaling.REPORT.format(path=str(folder / "report.html"))
-    yield Task("Fit, price and report, compiled already", report, is_whole=True)
+    yield Task("Fit, price and report, compiled already", report, is_whole=True, primer=report)
     yield Task(
         "Fit, price and report, compiling first", report, is_whole=True, is_cold=True, target=0.5
     )
     yield Task("10,000 contracts on a million paths", scaling.MANY_CONTRACTS, is_whole=True)
-    long = scaling.SWITCHING.format(days=20_000)
-    yield Task("Two regimes on 20,000 returns", long, is_whole=True)
-    yield Task("A backtest of 125 windows", studies.WINDOWS.format(start=2009), is_whole=True)
+    short, long = (scaling.SWITCHING.format(days=days) for days in (100, 20_000))
+    yield Task("Two regimes on 20,000 returns", long, is_whole=True, primer=short)
+    few, many = (studies.WINDOWS.format(start=year) for year in (2018, 2009))
+    yield Task("A backtest of 125 windows", many, is_whole=True, primer=few)
     workers = studies.WORKERS.format(start="2015", cores=2)
     yield Task("A backtest on two workers", workers, is_whole=True, is_parallel=True, rounds=3)
 
@@ -216,6 +219,10 @@ def _compare(task: Task) -> Result:
         with ThreadPoolExecutor(1 if task.is_parallel else len(sources)) as pool:
             return list(pool.map(lambda source: _seconds(task, source, own, together), sources))
 
+    if task.primer:
+        primer, alone = Task(task.name, task.primer, is_whole=True), threading.Barrier(1)
+        with ThreadPoolExecutor(len(sources)) as pool:
+            list(pool.map(lambda source: _seconds(primer, source, cores, alone), sources))
     if task.is_parallel:
         rounds = [round_on(cores) for _ in range(task.rounds)]
     else:

@@ -10,7 +10,7 @@ from scipy.stats import norm
 import bayesgarch as bg
 from bayesgarch.data.options.quotes import is_monthly, settles_in_morning
 from bayesgarch.errors import DataError, DataWarning, PricingWarning
-from bayesgarch.pricing import BlackScholes, vix
+from bayesgarch.pricing import BlackScholes
 
 HOUR = 1 / 24
 MODEL = BlackScholes(0.2)
@@ -368,62 +368,3 @@ def test_missing_quotes_are_explained(columns, message):
     for options in frame, bg.read_options(frame):
         with pytest.raises(DataError, match=message):
             bg.calibrate(BlackScholes, options, spot=100, rate=0.0, cores=1)
-
-
-# The VIX.
-
-
-def spx(today, *expiries):
-    """Take each expiry's root, date, days to run and volatility."""
-    strikes = np.arange(50, 200, 0.25)
-    parts = (
-        quoted(strikes, 100, days / 365, vol, root=root, expiry=expiry, quote_date=today)
-        for root, expiry, days, vol in expiries
-    )
-    return pd.concat(parts, ignore_index=True)
-
-
-def test_the_vix_takes_fridays_the_morning_contract_and_minutes():
-    near, far = 24 - 1.5 * HOUR, 31 + 5 * HOUR
-    chain = spx(
-        "2024-04-23 11:00",
-        ("SPX", "2024-05-17", near, 0.2),
-        ("SPXW", "2024-05-17", 24, 0.5),
-        ("SPXW", "2024-05-22", 29, 0.5),
-        ("SPXW", "2024-05-24", far, 0.2),
-    )
-    value, terms = vix(chain, rate=0)
-    assert (365 * terms["years"]).tolist() == pytest.approx([near, far])
-    assert value == pytest.approx(20, abs=0.01)
-    with pytest.warns(PricingWarning, match="lack the morning contracts"):
-        vix(chain[chain["root"] == "SPXW"], rate=0)
-
-
-def test_the_vix_takes_the_thursday_before_good_friday():
-    chain = spx(
-        "2024-02-26",
-        ("SPXW", "2024-03-22", 25, 0.2),
-        ("SPXW", "2024-03-26", 29, 0.5),
-        ("SPXW", "2024-03-28", 31, 0.2),
-    )
-    assert vix(chain, rate=0).value == pytest.approx(20, abs=0.01)
-
-
-def test_the_old_vix_takes_monthlies_with_over_a_week_to_run():
-    chain = spx(
-        "2013-06-17",
-        ("SPX", "2013-06-22", 4, 0.5),
-        ("SPXW", "2013-07-12", 25, 0.5),
-        ("SPX", "2013-07-20", 32 - 6.5 * HOUR, 0.2),
-        ("SPX", "2013-08-17", 60 - 6.5 * HOUR, 0.2),
-    )
-    value, terms = vix(chain, rate=0)
-    assert value == pytest.approx(20, abs=0.01)
-    assert terms["weight"][1] < 0
-
-
-def test_whole_chains_give_the_published_vix(market_data):
-    options = bg.read_options(market_data / "spx_options_2015_06.csv.gz")
-    closes = pd.read_csv(market_data / "vix_daily.csv", index_col="date", parse_dates=True)["close"]
-    for day, chain in options.groupby("quote_date"):
-        assert vix(chain, rate=0.0002).value == pytest.approx(closes[day], abs=0.02)

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import bayesgarch as bg
-from bayesgarch.errors import ConvergenceWarning, DataError, InputError
+from bayesgarch.errors import ConvergenceWarning, DataError, InputError, PricingWarning
 from bayesgarch.pricing import (
     AdHocBlackScholes,
     Bates,
@@ -21,6 +21,8 @@ from bayesgarch.pricing import (
 )
 from bayesgarch.pricing.market_models.square_root import log_density
 from tests.recipes.values import LAM_STRIKES
+
+HOUR = 1 / 24
 
 
 def quoted(model, strikes, years, types=("call", "put"), rate=0.05):
@@ -182,6 +184,62 @@ def test_vix_skips_a_zero_bid_and_stops_at_two():
     assert vix(chain.reset_index(), rate=0).value == pytest.approx(
         100 * (2 * strip * 365 / 30) ** 0.5
     )
+
+
+def spx(today, *expiries):
+    """Take each expiry's root, date, days to run and volatility."""
+    strikes = np.arange(50, 200, 0.25)
+    parts = (
+        quoted(BlackScholes(vol), strikes, [days / 365], rate=0).assign(root=root, expiry=expiry)
+        for root, expiry, days, vol in expiries
+    )
+    return pd.concat(parts, ignore_index=True).drop(columns="years").assign(quote_date=today)
+
+
+def test_the_vix_takes_fridays_the_morning_contract_and_minutes():
+    near, far = 24 - 1.5 * HOUR, 31 + 5 * HOUR
+    chain = spx(
+        "2024-04-23 11:00",
+        ("SPX", "2024-05-17", near, 0.2),
+        ("SPXW", "2024-05-17", 24, 0.5),
+        ("SPXW", "2024-05-22", 29, 0.5),
+        ("SPXW", "2024-05-24", far, 0.2),
+    )
+    value, terms = vix(chain, rate=0)
+    assert (365 * terms["years"]).tolist() == pytest.approx([near, far])
+    assert value == pytest.approx(20, abs=0.01)
+    with pytest.warns(PricingWarning, match="lack the morning contracts"):
+        vix(chain[chain["root"] == "SPXW"], rate=0)
+
+
+def test_the_vix_takes_the_thursday_before_good_friday():
+    chain = spx(
+        "2024-02-26",
+        ("SPXW", "2024-03-22", 25, 0.2),
+        ("SPXW", "2024-03-26", 29, 0.5),
+        ("SPXW", "2024-03-28", 31, 0.2),
+    )
+    assert vix(chain, rate=0).value == pytest.approx(20, abs=0.01)
+
+
+def test_the_old_vix_takes_monthlies_with_over_a_week_to_run():
+    chain = spx(
+        "2013-06-17",
+        ("SPX", "2013-06-22", 4, 0.5),
+        ("SPXW", "2013-07-12", 25, 0.5),
+        ("SPX", "2013-07-20", 32 - 6.5 * HOUR, 0.2),
+        ("SPX", "2013-08-17", 60 - 6.5 * HOUR, 0.2),
+    )
+    value, terms = vix(chain, rate=0)
+    assert value == pytest.approx(20, abs=0.01)
+    assert terms["weight"][1] < 0
+
+
+def test_whole_chains_give_the_published_vix(market_data):
+    options = bg.read_options(market_data / "spx_options_2015_06.csv.gz")
+    closes = pd.read_csv(market_data / "vix_daily.csv", index_col="date", parse_dates=True)["close"]
+    for day, chain in options.groupby("quote_date"):
+        assert vix(chain, rate=0.0002).value == pytest.approx(closes[day], abs=0.02)
 
 
 def test_the_vix_white_paper(market_data):
