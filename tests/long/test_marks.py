@@ -9,6 +9,7 @@ import pytest
 import bayesgarch as bg
 from bayesgarch.numerics import black
 from bayesgarch.studies.desk import SVI
+from tests.long.mixture_rival import mixture_marks
 from tests.support import quietly
 from tests.surfaces import assert_no_arbitrage
 
@@ -45,6 +46,27 @@ def inside(table):
     return table["price"].between(table["bid"], table["ask"])
 
 
+def by_mixtures(seen, unseen):
+    """Price `unseen` by a lognormal mixture for each series of `seen`, on the same forwards."""
+    tables, known = [], seen.groupby(["expiry", "root"])
+    for series, wanted in unseen.groupby(["expiry", "root"]):
+        quotes = known.get_group(series)
+        strikes = quotes["strike"] / quotes["forward"]
+        nearest = quotes.loc[(strikes - 1).abs().idxmin()]
+        deviation = nearest["market_vol"] * nearest["years"] ** 0.5
+        # The discounted forward, which the table gives only through the implied volatility.
+        unit = nearest["mid"] / black.time_value(strikes[nearest.name], deviation)
+        marks = mixture_marks(
+            strikes.to_numpy(),
+            quotes["bid"].to_numpy() / unit,
+            quotes["ask"].to_numpy() / unit,
+            deviation,
+            (wanted["strike"] / wanted["forward"]).to_numpy(),
+        )
+        tables.append(wanted.assign(price=unit * marks))
+    return pd.concat(tables)
+
+
 @pytest.mark.parametrize("date", CHAINS)
 def test_unseen_strikes_are_inside_their_spreads_with_no_arbitrage(market_data, date):
     closes, chain = market(market_data, date)
@@ -54,6 +76,9 @@ def test_unseen_strikes_are_inside_their_spreads_with_no_arbitrage(market_data, 
     covered = table["mid"].between(table["lower"], table["upper"]).mean()
     print(f"{date}: {inside(table).mean():.2%} of {len(table):,} inside; {covered:.1%} covered")
     assert inside(table).mean() >= 0.97
+    rival = by_mixtures(scored(quietly(bg.price, fit, chain[is_seen]), date), table)
+    print(f"{date}: {inside(rival).mean():.2%} inside by lognormal mixtures")
+    assert inside(rival).mean() >= 0.97, "the rival is too weak to measure against"
     assert_no_arbitrage(fit)
     assert_no_arbitrage(fit.update(prices=closes[: pd.Timestamp(date) + pd.Timedelta(days=31)]))
 
