@@ -35,10 +35,11 @@ def search_modes(
 
     With one regime there is no search, and no peak, unless the returns give cause for one.
     """
-    if target.model.regimes > 1:
-        return _switching_modes(target, known, rng, cores)
-    is_huge = has_huge_return(target.data.returns)
-    if not is_huge and (target.model.hidden_states > 1 or clusters_plainly(target.data.returns)):
+    model, is_huge = target.model, has_huge_return(target.data.returns)
+    if model.hidden_states > 1:
+        has_cause = model.regimes > 1 or is_huge
+        return _hidden_state_modes(target, known, rng, cores) if has_cause else []
+    if not is_huge and clusters_plainly(target.data.returns):
         return []
     candidates = _edge_candidates(target, rng)
     breadth, spread = THOROUGH if is_huge else BRIEF, candidates.x.std(axis=0)
@@ -67,10 +68,10 @@ def _as_mode(peak: Peak, spread: Floats) -> Mode:
     return Mode(peak.x, peak.value, covariance, peak.converged)
 
 
-def _switching_modes(
+def _hidden_state_modes(
     target: Target, known: Floats, rng: np.random.Generator, cores: int | None
 ) -> list[Mode]:
-    """Climb by BFGS, as there are too many coordinates for Newton's method. Renew whole regimes."""
+    """Climb the surrogate by BFGS, as a Hessian takes too many filters. Renew whole regimes."""
     space, regimes = target.space, target.model.regimes
     spread = space.coordinates(space.sample(rng, 512)).std(axis=0)
 
@@ -85,7 +86,8 @@ def _switching_modes(
         )
         return [mode for part in found for mode in part]
 
-    first = [_dispersed(target, rng, 12 * regimes), rng.choice(known, 4)]
+    first = [_dispersed(target, rng, 12 * regimes)] if regimes > 1 else []
+    first.append(rng.choice(known, 4))
     if has_huge_return(target.data.returns):
         candidates = _edge_candidates(target, rng)
         first.append(candidates.best(height(candidates.x), BRIEF.starts))

@@ -10,8 +10,11 @@ from bayesgarch.models.parameters.edges import edge_draws
 from bayesgarch.models.parameters.optimiser_transform import OptimiserTransform
 from bayesgarch.models.parameters.space import typical_draws
 from bayesgarch.numerics.mixing import effective_size
-from bayesgarch.samplers import auto, driver, warmup
+from bayesgarch.numerics.multistart import THOROUGH, search_peaks
+from bayesgarch.priors import Prior
+from bayesgarch.samplers import auto, driver, search, warmup
 from bayesgarch.samplers.irregularity import clusters_plainly, has_huge_return
+from bayesgarch.samplers.target import Target
 from tests.broken_series import STARTS, Landscape, case, highest_peaks, reference
 from tests.own_equations import Renamed, TwoLags
 from tests.support import benchmark_returns, quietly
@@ -97,9 +100,29 @@ def test_separate_modes_get_their_masses():
     assert (abs(modes.shares(u) - modes.masses) <= 4 * error + 1 / draws).all()
 
 
+@pytest.mark.proof
+def test_hidden_states_reach_newtons_peak_after_a_huge_return_with_few_filters(monkeypatch):
+    returns = benchmark_returns().to_numpy()[-400:].copy()
+    returns[200] = -14 * returns.std()
+    model, rng, rows = bg.DPRBidirectional(states=5), np.random.default_rng(0), []
+    target = Target(model, Prior(), quietly(bg.fit_ml, model, returns, units="percent").history)
+    known, evaluate = target.space.coordinates(target.space.sample(rng, 4)), target.evaluate
+
+    def counted(x, **keywords):
+        rows.append(len(x))
+        return evaluate(x, **keywords)
+
+    monkeypatch.setattr(target, "evaluate", counted)
+    found, filters = search.search_modes(target, known, rng, 1)[0], sum(rows)
+    candidates = search._edge_candidates(target, rng)
+    highest = search_peaks(target.log_density, candidates, known, THOROUGH, rng)[0]
+    assert found.value == pytest.approx(highest.value, abs=1)
+    assert filters < sum(rows) / 10
+
+
 def test_a_mode_that_one_warm_up_misses_is_reported(monkeypatch):
-    search, calls = warmup.search_modes, iter([True, False])
-    monkeypatch.setattr(warmup, "search_modes", lambda *a: search(*a) if next(calls) else [])
+    modes, calls = warmup.search_modes, iter([True, False])
+    monkeypatch.setattr(warmup, "search_modes", lambda *a: modes(*a) if next(calls) else [])
     with pytest.warns(ConvergenceWarning) as caught:
         fit = bg.fit(bg.GJR(), case(1016)[2], units="percent", draws=500, seed=1)
     assert "found different modes" in str(caught[0].message)
