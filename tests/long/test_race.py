@@ -44,7 +44,7 @@ def test_next_months_prices_beat_the_carried_surface_and_their_intervals_cover(s
     assert ratios.max() <= 1.05
     assert buckets.min() >= 0.8
     if side == "put" and 0.94 < whole.loc["joint", "coverage"] < 0.945:
-        pytest.xfail("The intervals of puts cover 94.05%.")
+        pytest.xfail("The intervals of puts cover just over 94%.")
     assert 0.86 <= whole.loc["joint", "coverage"] <= 0.94
 
 
