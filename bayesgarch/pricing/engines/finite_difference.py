@@ -25,8 +25,8 @@ _NODES_A_SIDE, _STEPS, _LEAST_STEPS = 30, 20, 10
 _OPTIONS_AT_ONCE, _GRIDS_KEPT = 1024, 16
 #: Amounts below this share of the strike are rounding.
 ROUNDING = 1e-13
-# The secant method converges faster than linearly, so its error is far below its last step.
-_LAST_STEP, _MOST_ITERATIONS = 1e-8, 80
+# The secant method converges faster than linearly, so this last step leaves an error near 1e-9.
+_LAST_STEP, _MOST_ITERATIONS = 1e-6, 80
 
 
 def value(terms: ExerciseTerms, deviation: Floats) -> Floats:
