@@ -14,7 +14,7 @@ from bayesgarch.data.options.chain import as_chain
 from bayesgarch.data.options.contracts import contracts_of
 from bayesgarch.numerics import black
 from bayesgarch.pricing.implied import quoted_volatility
-from benchmarks.measure import Result, cpu_time
+from benchmarks.measure import Result, cpu_time, cpu_times_by_turns
 
 _SPOT, _VOL, _YEAR = 100.0, 0.3, 365
 _DAYS, _STRIKES = (30, 91, 182, 365, 730), np.linspace(75, 125, 100)
@@ -109,11 +109,10 @@ def _compare(name: str, market: dict[str, Any]) -> list[Result]:
     chain = pd.DataFrame({"strike": strikes.repeat(2), "type": kinds, "years": years.repeat(2)})
     model, given = bg.pricing.BlackScholes(_VOL), {"spot": _SPOT, **market}
     contracts = contracts_of(as_chain(chain), Market(**given))
-    whole, table = cpu_time(lambda: bg.price(model, chain, exercise="american", **given), 3)
+    price = functools.partial(bg.price, model, chain, exercise="american", **given)
+    table = price()
     prices = table["price"].to_numpy()
-    ours = cpu_time(lambda: model.american_curves(contracts, "american"), 10)[0] / len(chain)
     inverse = functools.partial(quoted_volatility, contracts, prices)
-    inverting = cpu_time(lambda: inverse(exercise="american"), 5)[0] / len(chain)
 
     # The fixed-point engine takes neither cash dividends nor two boundaries; a tree, no dividends.
     is_plain = "dividends" not in market and market["rate"] > 0
@@ -129,10 +128,17 @@ def _compare(name: str, market: dict[str, Any]) -> list[Result]:
         close, rough = (rival.prices(each) for each in grids)
         truth = 2 * close - rough
     error = _rms(prices[rows] - truth)
-    theirs, their_error, build, sizes = min(
-        (_first_as_good(rival, *each, truth, error, 10 if is_plain else 1) for each in ladders),
-        key=lambda found: found[0],
+    _, their_error, build, sizes = min(
+        (_first_as_good(rival, *each, truth, error) for each in ladders), key=lambda found: found[0]
     )
+    works = (
+        price,
+        lambda: model.american_curves(contracts, "american"),
+        lambda: inverse(exercise="american"),
+        functools.partial(rival.prices, build(*sizes)),
+    )
+    seconds = cpu_times_by_turns(works, turns=40 if is_plain else 2, repeats=2)
+    whole, ours, inverting, theirs = np.divide(seconds, [len(chain)] * 3 + [truth.size])
     starts = np.nan_to_num(inverse()[0], nan=_VOL)
     deviations = starts * np.sqrt(contracts.years)
     vegas = _SPOT * np.sqrt(contracts.years) * black.vega(contracts.moneyness, deviations)
@@ -142,7 +148,7 @@ def _compare(name: str, market: dict[str, Any]) -> list[Result]:
     return [
         Result(
             f"American prices, {name}",
-            f"{1e6 * ours:.1f} µs at an error of {error:.0e}, and {1e6 * whole / len(chain):.0f} "
+            f"{1e6 * ours:.1f} µs at an error of {error:.0e}, and {1e6 * whole:.0f} "
             f"µs for all of `price`; {build.__name__} {sizes}, {1e6 * theirs:,.0f} µs at "
             f"{their_error:.0e}",
             theirs / ours,
@@ -158,11 +164,11 @@ def _compare(name: str, market: dict[str, Any]) -> list[Result]:
 
 
 def _first_as_good(
-    rival: _Rival, build: Any, ladder: list[Any], truth: Any, error: float, repeats: int
+    rival: _Rival, build: Any, ladder: list[Any], truth: Any, error: float
 ) -> tuple[float, float, Any, Any]:
     """Return the time an option, error, engine and size of the first rung as good, or the last."""
     for sizes in ladder:
-        seconds, found = cpu_time(functools.partial(rival.prices, build(*sizes)), repeats)
+        seconds, found = cpu_time(functools.partial(rival.prices, build(*sizes)))
         if _rms(found - truth) <= error:
             break
     return seconds / truth.size, _rms(found - truth), build, sizes

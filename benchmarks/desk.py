@@ -1,5 +1,6 @@
 """A desk's day: an update against a fit, and a book's risk against numpy."""
 
+import functools
 import tempfile
 import warnings
 from collections.abc import Iterator
@@ -18,14 +19,16 @@ from bayesgarch.pricing.pricers.base import Request
 from bayesgarch.pricing.pricers.factory import pricer_for
 from bayesgarch.pricing.risk.holdings import ValuedBook
 from bayesgarch.simulation.estimate import DEFAULT_PATHS, NO_INTERVAL, Simulation
-from benchmarks.measure import Result, cpu_time, market_data, run_script
+from benchmarks.measure import Result, cpu_times_by_turns, market_data, run_script
 
 _POSITIONS, _SCENARIOS, _DAYS = 1000, 10_000, 10
 _MARKET: dict[str, Any] = {"rate": 0.002, "dividend_yield": 0.02}
 _CLOSES = bg.datasets.sp500()[:"2010-06-30"][-2001 - _DAYS :]
 
 
-def _updates(name: str, model: Any, closes: pd.Series, quotes: Any = None) -> Iterator[Result]:
+def _updates(
+    name: str, model: Any, closes: pd.Series, quotes: Any = None, turns: int = 2
+) -> Iterator[Result]:
     """Time a fit, and then the mean of the next days' updates."""
 
     def known(first: pd.Timestamp, last: pd.Timestamp) -> dict[str, Any]:
@@ -35,16 +38,19 @@ def _updates(name: str, model: Any, closes: pd.Series, quotes: Any = None) -> It
 
     last = closes.index[-_DAYS - 1]
     data = {"prices": closes[:last], **known(closes.index[0], last)}
-    whole, first = cpu_time(lambda: bg.fit(model, **data, seed=1, progress=False), 2)
+    refit = functools.partial(bg.fit, model, **data, seed=1, progress=False)
+    first = refit()
     days = [{"prices": closes[:day], **known(day, day)} for day in closes.index[-_DAYS:]]
-    for learn, bound in (False, 0.1), (True, 1 / 3):
 
-        def carry(learn: bool = learn) -> None:
-            fit = first
-            for day in days:
-                fit = fit.update(**day, learn=learn)
+    def carry(learn: bool) -> None:
+        fit = first
+        for day in days:
+            fit = fit.update(**day, learn=learn)
 
-        seconds = cpu_time(carry, 2)[0] / _DAYS
+    works = refit, lambda: carry(learn=False), lambda: carry(learn=True)
+    whole, filtering, learning = cpu_times_by_turns(works, turns)
+    for learn, total, bound in (False, filtering, 0.1), (True, learning, 1 / 3):
+        seconds = total / _DAYS
         yield Result(
             f"A day's update{' with learning' * learn}, {name}",
             f"{seconds:.3f} s against {whole:.2f} s for a fit",
@@ -84,8 +90,7 @@ def _risk(name: str, fit: Any) -> Iterator[Result]:
         lambda: valued.losses(valued.sampled(1, _SCENARIOS, 1), held.units[None]),
         lambda: _numpy_losses(book),
     )
-    # By turns, since the speed of a shared machine drifts within seconds.
-    ours, risk, theirs = np.min([[cpu_time(each)[0] for each in rivals] for _ in range(8)], axis=0)
+    ours, risk, theirs = cpu_times_by_turns(rivals, turns=8)
     with tempfile.TemporaryDirectory() as folder:
         saved, listed = Path(folder, "fit.nc"), Path(folder, "book.csv")
         fit.save(saved)
@@ -112,7 +117,7 @@ def run() -> Iterator[Result]:
     """Without the market data, the fit to quotes is to the bundled ones, and is not updated."""
     warnings.simplefilter("ignore", bg.errors.BayesGarchWarning)
     model = bg.ComponentGARCH(mean="constant")
-    yield from _updates("GJR", bg.GJR(), _CLOSES)
+    yield from _updates("GJR", bg.GJR(), _CLOSES, turns=8)
     yield from _updates("two regimes", bg.MarkovSwitching(bg.GJR(), 2), _CLOSES)
     closes, quotes = bg.datasets.sp500()[:"2001-11-16"], bg.datasets.spx_calls_2001()
     if (folder := market_data()) is not None:

@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -39,6 +39,14 @@ def cpu_time(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
         result = work()
         times.append(time.process_time() - start)
     return min(times), result
+
+
+def cpu_times_by_turns(
+    works: Sequence[Callable[[], Any]], turns: int, repeats: int = 1
+) -> list[float]:
+    """Return each work's least CPU time. A shared machine's speed drifts within seconds."""
+    rounds = [[cpu_time(work, repeats)[0] for work in works] for _ in range(turns)]
+    return [min(times) for times in zip(*rounds, strict=True)]
 
 
 class ScriptCost(NamedTuple):

@@ -8,7 +8,7 @@ from typing import Any
 from arch import arch_model
 
 import bayesgarch as bg
-from benchmarks.measure import Result, benchmark_returns, cpu_time
+from benchmarks.measure import Result, benchmark_returns, cpu_time, cpu_times_by_turns
 from benchmarks.nuts import nuts_rate
 
 
@@ -54,9 +54,7 @@ def run() -> Iterator[Result]:
         lambda: arch_model(returns, mean="AR", lags=1, o=1).fit(disp="off"),
         lambda: arch_model(returns.to_numpy(), mean="AR", lags=1, o=1).fit(disp="off"),
     )
-    # By turns, since the speed of a shared machine drifts within seconds.
-    turns = [[cpu_time(each, 2)[0] for each in rivals] for _ in range(40)]
-    ours, *others = map(min, zip(*turns, strict=True))
+    ours, *others = cpu_times_by_turns(rivals, turns=40, repeats=2)
     theirs = min(others)
     detail = f"{1000 * ours:.1f} against {1000 * theirs:.1f} ms"
     yield Result(

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import bayesgarch as bg
-from benchmarks.measure import Result, benchmark_returns, cpu_time, run_script
+from benchmarks.measure import Result, benchmark_returns, cpu_times_by_turns, run_script
 
 REPORT = """
 import bayesgarch as bg, pandas as pd
@@ -34,7 +34,7 @@ bg.fit(model, returns[:{days}], seed=1)
 
 
 def _tenfold(name: str, work: Any, size: int) -> Result:
-    small, large = (cpu_time(lambda n=n: work(n), 3)[0] for n in (size, 10 * size))
+    small, large = cpu_times_by_turns([lambda: work(size), lambda: work(10 * size)], turns=3)
     detail = f"{small:.2f} s for {size:,}, {large:.2f} s for {10 * size:,}"
     return Result(f"Ten times the {name}", detail, large / small, at_most=12)
 
