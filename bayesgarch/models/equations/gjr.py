@@ -8,7 +8,7 @@ from bayesgarch.models.equations.lags import SeveralLags, lag_count, settle_orde
 from bayesgarch.models.parts import Parameter
 from bayesgarch.numerics.arrays import Block, Real
 from bayesgarch.numerics.jit import inline
-from bayesgarch.numerics.lanes import minimum
+from bayesgarch.numerics.lanes import where
 from bayesgarch.priors import Uniform
 
 
@@ -45,7 +45,9 @@ class GJR(VarianceModel):
     @inline
     def step(self, p: Block, variance: Real, shock: Real) -> Real:
         omega, alpha, gamma, beta = p
-        return omega + (alpha * shock + gamma * minimum(shock, 0.0)) * shock + beta * variance
+        # The likelihood needs the same square, so this form saves it an operation a day.
+        weight = where(shock < 0.0, alpha + gamma, alpha)
+        return omega + beta * variance + weight * (shock * shock)
 
     @inline
     def persistence(self, p: Block, shape: Block) -> Real:
