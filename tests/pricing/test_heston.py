@@ -7,6 +7,8 @@ import QuantLib as ql
 from scipy import stats
 
 import bayesgarch as bg
+from bayesgarch.data.market import Market
+from bayesgarch.data.options.chain import as_chain
 from bayesgarch.errors import InputError, PricingWarning
 from bayesgarch.pricing import Bates, BlackScholes, Heston
 from tests.recipes import values
@@ -51,6 +53,15 @@ def priced(model, spot, rate, dividend_yield, years, strike, kind="call"):
 )
 def test_published_prices(case, strike, kind, value, accuracy):
     np.testing.assert_allclose(priced(*case, strike, kind)["price"], value, rtol=0, atol=accuracy)
+
+
+@pytest.mark.parametrize("model", [L1[0], L2[0], KANZ[0], Q2[0], LAM_SVJ])
+def test_values_without_greeks_are_the_same(model):
+    grid = [(strike, years) for strike in range(20, 400, 7) for years in (0.01, 0.3, 10)]
+    chain = as_chain(pd.DataFrame(grid, columns=["strike", "years"]).assign(type="call"))
+    contracts = model.contracts(chain, Market(spot=100, rate=0.02))
+    alone, with_greeks = model.time_values(contracts), model.curves(contracts)[0, 0]
+    np.testing.assert_allclose(alone.ravel(), with_greeks, rtol=0, atol=1e-13)
 
 
 def quantlib_calls(model, rate, dividend_yield, days, strikes):

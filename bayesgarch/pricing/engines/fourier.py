@@ -48,16 +48,25 @@ class Law(Static):
 
 
 def fourier_curves(
-    law: Law, parameters: Floats, maturity: Floats, strikes: Floats, tolerance: float = TOLERANCE
+    law: Law,
+    parameters: Floats,
+    maturity: Floats,
+    strikes: Floats,
+    tolerance: float = TOLERANCE,
+    *,
+    greeks: bool = True,
 ) -> tuple[Floats, float]:
-    """Return `black.curves` as (curve, row of parameters, contract), and the largest error."""
+    """Return `black.curves` as (curve, row of parameters, contract), and the largest error.
+
+    Without `greeks` the time value is the only curve.
+    """
     places, ends = np.empty((2, strikes.size), np.int64)
     maturities, maturity = np.empty(strikes.size), maturity * 1.0
     count = _arrange(maturity, maturity.argsort(kind="stable"), places, ends, maturities)
     maturities, ends = maturities[:count], ends[:count]
     log_strikes = np.zeros(ends[-1])
     log_strikes[places] = np.log(strikes)
-    curves = np.empty((3, len(parameters), ends[-1]))
+    curves = np.empty((3 if greeks else 1, len(parameters), ends[-1]))
     errors = np.empty((len(parameters), maturities.size))
     work = _COUNTING, _ALTERNATING, np.empty((2, _MOST_NODES))
     _integrate(law, parameters, maturities, ends, log_strikes, tolerance, work, curves, errors)
@@ -111,13 +120,17 @@ def _integrate(
                 k = load(log_strikes, at)
                 scale = where(absolute(k) < reach, exp(0.5 * k), 0.0)
                 value, delta, gamma = black.curves_at(k, filled(k, math.sqrt(variance)))
-                more_value, more_delta, more_gamma = _sum(nodes, count, step, k)
-                value, delta = value + scale * more_value, delta + scale * more_delta
-                place = row * curves.shape[2] + at
-                # In this order of arguments, a NaN stays one.
+                place, turn = row * curves.shape[2] + at, polar(filled(k, 0.0), -step * k)
+                # In this order of the arguments to `minimum` and `maximum`, a NaN stays one.
+                if curves.shape[0] == 1:
+                    more_value = _sum(nodes, count, turn)
+                else:
+                    more_value, more_delta, more_gamma = _sum_with_greeks(nodes, count, step, turn)
+                    delta += scale * more_delta
+                    store(curves, place + field, minimum(1.0, maximum(0.0, delta)))
+                    store(curves, place + 2 * field, maximum(0.0, gamma + scale * more_gamma))
+                value += scale * more_value
                 store(curves, place, minimum(exp(minimum(k, 0.0)), maximum(0.0, value)))
-                store(curves, place + field, minimum(1.0, maximum(0.0, delta)))
-                store(curves, place + 2 * field, maximum(0.0, gamma + scale * more_gamma))
 
 
 @inline
@@ -150,9 +163,23 @@ def _fill(
 
 
 @inline
-def _sum(nodes: Floats, count: int, step: float, k: Real) -> tuple[Real, Real, Real]:
-    zero = filled(k, 0.0)
-    turn, phase = polar(zero, -step * k), (zero + 1.0, zero)
+def _sum(nodes: Floats, count: int, turn: tuple[Real, Real]) -> Real:
+    """The nodes are the coefficients of a polynomial in `turn`, so Horner's rule applies."""
+    real = imaginary = filled(turn[0], 0.0)
+    for j in range(count - 1, -1, -1):
+        real, imaginary = (
+            nodes[0, j] + real * turn[0] - imaginary * turn[1],
+            nodes[1, j] + real * turn[1] + imaginary * turn[0],
+        )
+    return real
+
+
+@inline
+def _sum_with_greeks(
+    nodes: Floats, count: int, step: float, turn: tuple[Real, Real]
+) -> tuple[Real, Real, Real]:
+    zero = filled(turn[0], 0.0)
+    phase = zero + 1.0, zero
     value = slope = gamma = zero
     for j in range(count):
         u = j * step

@@ -88,14 +88,14 @@ class Heston(MarketModel):
         return curves
 
     def time_values(self, contracts: Contracts) -> Floats:
-        return self._integrate(contracts)[0][0]
+        return self._integrate(contracts, greeks=False)[0][0]
 
     def hedge_shift(self, contracts: Contracts) -> Floats:
         if not self.rho * self.sigma:
             return np.zeros(contracts.strike.size)
         step = _VARIANCE_STEP * self.v0
         tolerance = max(_SLOPE_ERROR * step, TOLERANCE)
-        down, up = self._integrate(contracts, (-step, step), tolerance)[0][0]
+        down, up = self._integrate(contracts, (-step, step), tolerance, greeks=False)[0][0]
         return self.rho * self.sigma * (up - down) / (2 * step)
 
     def _integrate(
@@ -103,11 +103,14 @@ class Heston(MarketModel):
         contracts: Contracts,
         v0_shifts: tuple[float, ...] = (0.0,),
         tolerance: float = TOLERANCE,
+        *,
+        greeks: bool = True,
     ) -> tuple[Floats, float]:
         rows = np.zeros((len(v0_shifts), len(Bates.ranges)))
         rows[:, : len(self.ranges)] = list(self.params.values())
         rows[:, 0] += v0_shifts
-        return fourier_curves(_LAW, rows, contracts.years, contracts.moneyness, tolerance)
+        years, strikes = contracts.years, contracts.moneyness
+        return fourier_curves(_LAW, rows, years, strikes, tolerance, greeks=greeks)
 
 
 @dataclass(frozen=True)
