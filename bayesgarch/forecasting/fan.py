@@ -36,7 +36,7 @@ def fan(
 
 def recent(fit: Fit, days: int) -> pd.DataFrame:
     """Return the last days' `volatility`, `price` and return `cumulative` from the last close."""
-    if fit.states.days.empty:
+    if not fit.states.day_count:
         return pd.DataFrame(columns=["volatility", "price", "cumulative"], dtype=float)
     history, volatility = fit.history, fit.volatility()["mean"].iloc[-days:]
     decimal = history.values[-len(volatility) :] * history.unit

@@ -44,6 +44,11 @@ class States:
         """The days that the likelihood counts."""
         return self.history.index[self.model.lags :]
 
+    @property
+    def day_count(self) -> int:
+        """How many they are."""
+        return max(len(self.history) - self.model.lags, 0)
+
     @functools.cached_property
     def data(self) -> Observations:
         """The history as kernels take it."""
@@ -51,7 +56,7 @@ class States:
 
     def check_days(self) -> None:
         """Raise if no day counts."""
-        if self.days.empty:
+        if not self.day_count:
             raise InputError("This fit holds no returns. Give it some with update().")
 
     def scenarios(self, most: int) -> tuple[Floats, Ints | None]:
@@ -59,7 +64,7 @@ class States:
 
         A fit at one point is repeated, to get many paths.
         """
-        rows, days = evenly_spaced(len(self.theta), most), len(self.days)
+        rows, days = evenly_spaced(len(self.theta), most), self.day_count
         theta = self.theta[rows]
         if self.packed_paths is not None:
             return theta, unpack(self.packed_paths.reshape(len(self.theta), -1)[rows], days)
@@ -109,7 +114,7 @@ class States:
     def final(self, most: int) -> tuple[Floats, Floats]:
         """Return up to `most` draws, and the state that each is in after the last return."""
         theta, paths = self.scenarios(most)
-        if self.days.empty:
+        if not self.day_count:
             return theta, self.model.first_states(
                 theta, self.data, stream(self.seed, Stream.FIRST_REGIMES)
             )
@@ -121,10 +126,10 @@ class States:
         They are taken at the posterior mean, or at one draw where there are regimes, and rescaled
         to mean zero and variance one. A realized measure's shock is the second column.
         """
-        if len(self.days) < _LEAST_POOL:
+        if self.day_count < _LEAST_POOL:
             raise InputError(
                 f"Historical shocks need at least {_LEAST_POOL} returns, and this fit has "
-                f"{len(self.days)}."
+                f"{self.day_count}."
             )
         model, data = self.model, self.data
         theta, paths = self.scenarios(1)

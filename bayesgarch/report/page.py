@@ -186,7 +186,7 @@ def _warnings(
 
 
 def _model_section(name: str, fit: Fit) -> dict[str, Any]:
-    has_days, switching = not fit.states.days.empty, fit.model.regimes > 1
+    has_days, switching = fit.states.day_count > 0, fit.model.regimes > 1
     by_day = plots.regimes if switching else plots.volatility
     return {
         "name": name or fit.model.label,

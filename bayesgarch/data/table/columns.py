@@ -5,7 +5,7 @@ import contextlib
 import dataclasses
 import functools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
@@ -57,7 +57,7 @@ class Column:
             codes, distinct = pd.factorize(self.cells)
         except TypeError:
             codes, distinct = np.arange(len(self.cells)), self.cells
-        texts = trimmed(pa.array([*map(cell_text, distinct), ""], pa.string()))
+        texts = _as_text([*distinct, ""])
         return texts.take(codes % len(texts))
 
     @functools.cached_property
@@ -86,6 +86,8 @@ class Column:
     def sample(self, size: int) -> list[str]:
         """Return up to `size` cells from all over the column."""
         rows = np.unique(np.linspace(0, len(self.cells) - 1, min(size, len(self.cells)), dtype=int))
+        if isinstance(self.cells, pd.Series):
+            return _as_text(self.cells.iloc[rows]).to_pylist()
         if isinstance(self.cells, pa.ChunkedArray):
             # Taking rows would first join all the chunks.
             return [self.cells[row].as_py() for row in rows.tolist()]
@@ -238,3 +240,7 @@ class Table:
                 self.refuse(column, first, error.problem)
             except DataError as located:
                 raise located from None
+
+
+def _as_text(values: Iterable[Any]) -> pa.Array:
+    return trimmed(pa.array([cell_text(value) for value in values], pa.string()))

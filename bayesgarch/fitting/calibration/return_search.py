@@ -54,7 +54,7 @@ _FORGETTING, _REACTION = 0.1, 0.3
 
 def parameter_names(fit: Fit) -> tuple[list[str], list[str]]:
     """Return what can be calibrated, and what is by default: the law of the variance."""
-    model, has_returns = fit.model, not fit.states.days.empty
+    model, has_returns = fit.model, fit.states.day_count > 0
     default = [each.name for each in model.equation.parameters if each.calibrated]
     if model.regimes > 1:
         default.append("transition")
@@ -196,7 +196,7 @@ class ReturnSearch:
     def _predictive(self, fit: Fit, scenarios: int) -> Predictive:
         """Filter a trial to its last day. It makes do with a few `scenarios` of a hidden state."""
         model, theta = fit.model, fit.sample.theta[:1]
-        if model.hidden_states == 1 or fit.states.days.empty:
+        if model.hidden_states == 1 or not fit.states.day_count:
             return Predictive.after(fit, measure="Q")
         point = dataclasses.replace(self._first, theta=theta, sampled=False, history=fit.history)
         if self._exact:
