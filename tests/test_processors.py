@@ -19,9 +19,12 @@ lanes.has_wide_registers = lambda: sys.argv[1] == "wide"
 fit = bg.fit(bg.GJR(dist="t"), prices=bg.datasets.sp500()[-501:], draws=100, seed=1)
 calls = {"strike": [2400, 2600], "type": "call", "steps": 30}
 table = bg.price(fit, calls, rate=0.02, paths=4096, seed=1)
-target = Target(bg.MarkovSwitching(bg.GJR(), 2), bg.priors.Prior(), fit.history)
-theta = target.space.sample(np.random.default_rng(1), 100).astype(np.float32)
-results = table.to_csv() + str(target.model.fast_log_likelihood(theta, target.data, 2).tolist())
+results = table.to_csv()
+for regimes in (2, 3):
+    target = Target(bg.MarkovSwitching(bg.GJR(), regimes), bg.priors.Prior(), fit.history)
+    theta = target.space.sample(np.random.default_rng(1), 100).astype(np.float32)
+    for nodes in (2, 3):
+        results += str(target.model.fast_log_likelihood(theta, target.data, nodes).tolist())
 print(lanes.wide_lanes(numba.float64), hashlib.sha256(results.encode()).hexdigest())
 """
 

@@ -47,7 +47,7 @@ class GJR(VarianceModel):
         omega, alpha, gamma, beta = p
         # The likelihood needs the same square, so this form saves it an operation a day.
         weight = where(shock < 0.0, alpha + gamma, alpha)
-        return omega + beta * variance + weight * (shock * shock)
+        return omega + weight * (shock * shock) + beta * variance
 
     @inline
     def persistence(self, p: Block, shape: Block) -> Real:

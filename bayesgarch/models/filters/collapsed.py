@@ -76,11 +76,13 @@ def _two_nodes(incoming: _Incoming, count: int, nodes: Block, weights: Block, at
     values, flows, mass, moment = incoming
     inverse = 1.0 / mass
     mean = moment * inverse
-    second, third = 1e-8 * moment * mean, filled(mean, 0.0)
+    second = third = filled(mean, 0.0)
     for n in range(count):
         gap = values[n] - mean
         square = gap * gap * flows[n]
         second, third = second + square, third + square * gap
+    # Added last: as the sum's start, its rounding would depend on whether the loop is unrolled.
+    second += 1e-8 * moment * mean
     lean = 0.5 * third / second
     reach = sqrt(lean * lean + second * inverse)
     # From the product of the two distances, as their difference would cancel for a long tail.
