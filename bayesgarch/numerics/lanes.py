@@ -204,21 +204,28 @@ def absolute(x: Real) -> Real:
     return np.abs(x)
 
 
-def _llvm_function(function: Any, name: str) -> None:
-    @primitive(function, 1, _real_type)
+def multiply_add(a: Real, b: Real, c: Real) -> Real:
+    """Return a b + c. Unlike the operators, it is fused even if the product has another use."""
+    return a * b + c
+
+
+def _llvm_function(function: Any, name: str, arity: int = 1) -> None:
+    @primitive(function, arity, _real_type)
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         result = signature.return_type
-        (value,) = _converted(context, builder, signature.args, arguments, result)
+        values = _converted(context, builder, signature.args, arguments, result)
         is_vector = isinstance(result, LanesType)
         suffix = f"v{result.count}f{result.element.bitwidth}" if is_vector else "f64"
+        function_type = ir.FunctionType(values[0].type, [each.type for each in values])
         declared = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(value.type, [value.type]), f"llvm.{name}.{suffix}"
+            builder.module, function_type, f"llvm.{name}.{suffix}"
         )
-        return builder.call(declared, [value])
+        return builder.call(declared, values)
 
 
 _llvm_function(sqrt, "sqrt")
 _llvm_function(absolute, "fabs")
+_llvm_function(multiply_add, "fmuladd", 3)
 
 
 def maximum(a: Real, b: Real) -> Real:

@@ -8,7 +8,7 @@ from bayesgarch.models.equations.lags import SeveralLags, lag_count, settle_orde
 from bayesgarch.models.parts import Parameter
 from bayesgarch.numerics.arrays import Block, Real
 from bayesgarch.numerics.jit import inline
-from bayesgarch.numerics.lanes import where
+from bayesgarch.numerics.lanes import multiply_add, where
 from bayesgarch.priors import Uniform
 
 
@@ -47,7 +47,8 @@ class GJR(VarianceModel):
         omega, alpha, gamma, beta = p
         # The likelihood needs the same square, so this form saves it an operation a day.
         weight = where(shock < 0.0, alpha + gamma, alpha)
-        return omega + weight * (shock * shock) + beta * variance
+        # The collapsed filter's nodes can share the product, which must not change its rounding.
+        return multiply_add(weight, shock * shock, omega + beta * variance)
 
     @inline
     def persistence(self, p: Block, shape: Block) -> Real:
