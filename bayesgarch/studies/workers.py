@@ -9,7 +9,7 @@ import threading
 import time
 import weakref
 from collections.abc import Callable, Collection, Iterator
-from typing import Any
+from typing import Any, ClassVar
 
 from bayesgarch.errors import InputError, StudyWarning, warn
 
@@ -66,6 +66,8 @@ class _Pool(Workers):
 class _LocalProcesses(_Pool):
     """Processes that need no ``__main__`` guard, and that serve the next study too."""
 
+    _last_stopped_queue: ClassVar[object] = None
+
     def submit(self, function: Callable[[Any], Any], argument: Any) -> Future:
         import loky
 
@@ -80,9 +82,13 @@ class _LocalProcesses(_Pool):
         return super().submit(function, argument)
 
     def stop(self) -> None:
+        if self._executor is None:
+            return
+        # Unless the queue is held, a daemon thread of loky's frees its semaphores. An exit can cut
+        # that short, and loky then warns of a leak.
+        _LocalProcesses._last_stopped_queue = getattr(self._executor, "_call_queue", None)
         # No cancelling first: loky fails every future as it kills, and trips over a cancelled one.
-        if self._executor is not None:
-            self._executor.shutdown(wait=True, kill_workers=True)
+        self._executor.shutdown(wait=True, kill_workers=True)
 
 
 class _DaskCluster(_Pool):

@@ -99,6 +99,39 @@ except KeyboardInterrupt:
     assert how == "kill" or complaints == ""
 
 
+def test_an_exit_right_after_an_interrupt_warns_of_no_leak():
+    # Forces the worst order: loky's daemon thread ends last, and the exit cuts its tidying short.
+    script = f"""
+import threading, time
+from loky.backend import queues, resource_tracker
+from bayesgarch.studies.executors import Running, run_tasks
+feed, unregister = queues.Queue._feed, resource_tracker.unregister
+feeders, feeding, stopped = [], threading.Event(), threading.Event()
+def feed_and_linger(*arguments):
+    feeders.append(threading.current_thread())
+    feeding.set()
+    feed(*arguments)
+    stopped.wait()
+def unregister_slowly(*arguments):
+    if threading.current_thread().daemon:
+        time.sleep({LONG_SECONDS})
+    unregister(*arguments)
+queues.Queue._feed, resource_tracker.unregister = staticmethod(feed_and_linger), unregister_slowly
+def tasks():
+    yield int
+    feeding.wait({LONG_SECONDS})
+    raise KeyboardInterrupt
+try:
+    run_tasks(tasks(), 8, Running(cores=2, cache=False))
+except KeyboardInterrupt:
+    pass
+stopped.set()
+feeders[0].join(2)
+"""
+    ended = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (ended.returncode, ended.stderr) == (0, "")
+
+
 def test_an_interrupt_takes_our_tasks_off_the_callers_executor_and_leaves_it_open(request):
     release, ran = threading.Event(), []
     # A shell's background job begins with the signal ignored.
