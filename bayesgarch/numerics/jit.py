@@ -11,7 +11,7 @@ import numba
 from numba.extending import register_jitable
 
 from bayesgarch._files import cache_root
-from bayesgarch.numerics.caching.inlined import InliningCompiler
+from bayesgarch.numerics.caching.compilers import InliningCompiler, KernelCompiler
 from bayesgarch.numerics.caching.kernels import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -24,6 +24,12 @@ INLINE_OPTIONS: dict[str, Any] = {
     "forceinline": True,
     "no_cfunc_wrapper": True,
     "pipeline_class": InliningCompiler,
+}
+_KERNEL_OPTIONS: dict[str, Any] = {
+    **OPTIONS,
+    "nogil": True,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": KernelCompiler,
 }
 
 _PACKAGE = Path(__file__).parent.parent
@@ -50,7 +56,7 @@ def _cache_folder(part: str) -> Path:
 
 def kernel(function: Function) -> Function:
     """Compile an entry point that Python calls. It is cached on disk and releases the GIL."""
-    compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **OPTIONS)(function)
+    compiled = numba.njit(**_KERNEL_OPTIONS)(function)
     folder = _cache_folder(function.__module__.partition(".")[2].partition(".")[0] or "numerics")
     # What `enable_caching` does, with our cache in place of numba's.
     compiled._cache = KernelCache(compiled, folder)
