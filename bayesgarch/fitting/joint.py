@@ -78,7 +78,7 @@ def sample_joint(
     )
     with noting_warnings() as doubts:
         warn_of_unbelieved(result)
-    return attach_warnings(result, run, options, (*noted, *raised, *doubts))
+    return attach_warnings(result, run, (*noted, *raised, *doubts))
 
 
 def _check(model: Model, options: SamplerOptions) -> None:

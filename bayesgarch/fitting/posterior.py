@@ -1,6 +1,7 @@
 """`fit`, which samples a posterior."""
 
 import dataclasses
+import math
 import numbers
 from collections.abc import Mapping
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 from bayesgarch._checks import check_choice, check_count
 from bayesgarch.data.history import History
 from bayesgarch.data.market import Market, check_no_market
+from bayesgarch.diagnostics.convergence import MOST_R_HAT
 from bayesgarch.errors import DataError, DataWarning, noting_warnings, warn
 from bayesgarch.fitting.inputs import model_and_history
 from bayesgarch.fitting.sampling import sample_posterior
@@ -117,7 +119,7 @@ def fit(
         | Fit | draws | tune |
         |---|---|---|
         | One regime | 2,000 | 200 |
-        | Regimes | 1,024 | 96 |
+        | Regimes | 1,024, and as many again if R-hat is then above 1.01 | 96 |
         | Quotes | 768 | 64 |
         | Regimes and quotes | 1,536 | 128 |
         | ``"gibbs"`` | 5,000 | 1,000 |
@@ -150,6 +152,8 @@ def fit(
         spot=spot, rate=rate, dividend_yield=dividend_yield, dividends=dividends, calendar=calendar
     )
     default_draws, default_tune = default_lengths(model, sampler, with_quotes=quotes is not None)
+    # Draws of regimes are dear, so their default is short, and R-hat can end just over its limit.
+    may_run_on = draws is None and sampler == "auto" and model.hidden_states > 1 and quotes is None
     options = SamplerOptions(
         seed=resolve_seed(seed),
         sampler=sampler,
@@ -158,6 +162,7 @@ def fit(
         chains=check_count("chains", chains, most=_MOST_CHAINS),
         cores=resolve_cores(cores),
         progress=progress,
+        run_on_above=MOST_R_HAT if may_run_on else math.inf,
     )
     # A curve, or rates by date, serve the quotes alone.
     is_for_quotes = quotes is not None and not isinstance(rate, numbers.Real)

@@ -34,7 +34,7 @@ def sample_posterior(
     with noting_warnings() as raised:
         target = checked_target(model, prior, history, options.sampler)
     run = sample(target, options)
-    return attach_warnings(fit_of(target, run, options), run, options, (*noted, *raised))
+    return attach_warnings(fit_of(target, run, options), run, (*noted, *raised))
 
 
 def fit_of(target: Target, run: Run, options: SamplerOptions) -> Fit:
@@ -51,11 +51,11 @@ def fit_of(target: Target, run: Run, options: SamplerOptions) -> Fit:
     )
 
 
-def attach_warnings(result: Fit, run: Run, options: SamplerOptions, noted: Sequence[str]) -> Fit:
+def attach_warnings(result: Fit, run: Run, noted: Sequence[str]) -> Fit:
     """Warn of what is doubtful in a new fit, and record every warning in it."""
     with noting_warnings() as raised:
-        if result.sample.shape[1] < options.draws:
-            kept = f"{result.sample.shape[1]:,} of {options.draws:,}"
+        if result.sample.shape[1] < run.planned:
+            kept = f"{result.sample.shape[1]:,} of {run.planned:,}"
             warn(f"Sampling was interrupted, so each chain has {kept} draws.", ConvergenceWarning)
         for problem in (
             *_split_warm_ups(result),

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesgarch.numerics.arrays import Ints
+from bayesgarch.numerics.mixing import mixing
 from bayesgarch.numerics.parallel import in_parallel, progress_bar
 from bayesgarch.numerics.random import Stream, stream
 from bayesgarch.samplers.auto import default_chains
@@ -25,7 +26,7 @@ SAMPLERS: dict[str, Callable[[Target, Warm, list[np.random.Generator]], list[Cha
 
 
 class SamplerOptions(NamedTuple):
-    """How to sample; the fields are arguments of `fit`."""
+    """How to sample; all fields but the last are arguments of `fit`."""
 
     seed: int
     sampler: str = "auto"
@@ -34,6 +35,8 @@ class SamplerOptions(NamedTuple):
     chains: int = 4
     cores: int | None = None
     progress: bool | None = None
+    #: If some R-hat is above this after `draws`, the chains run on for as many again.
+    run_on_above: float = math.inf
 
 
 class Run(NamedTuple):
@@ -44,6 +47,8 @@ class Run(NamedTuple):
     blocks: tuple[str, ...]
     #: For each chain of several walkers, the draws in a row that come from one; zero for any other.
     walks: tuple[int, ...]
+    #: The draws that each chain has unless it was interrupted.
+    planned: int
 
 
 def chain_groups(chains: int) -> list[Ints]:
@@ -53,7 +58,7 @@ def chain_groups(chains: int) -> list[Ints]:
 
 def sample(target: Target, options: SamplerOptions) -> Run:
     """Warm up each group of chains by itself, so that R-hat can see them disagree, and run them."""
-    seed, sampler, draws, tune, chains, cores, progress = options
+    seed, sampler, draws, tune, chains, cores, progress, _ = options
     groups, running = chain_groups(chains), []
     with progress_bar(chains * (tune + draws), progress, "Warming up", "draws") as bar:
         for group, members in enumerate(groups):
@@ -71,15 +76,32 @@ def run_chains(target: Target, chains: list[Chain], options: SamplerOptions, bar
     _advance(chains, options.tune, True, options.cores, bar, lambda _pieces: None)
     bar.set_description("Sampling")
     rounds: list[list[Draws]] = []
+    planned = options.draws
     try:
+        _advance(chains, options.draws, False, options.cores, bar, rounds.append)
+        run = _run_of(target, chains, rounds, planned)
+        if not _has_r_hat_above(run, options.run_on_above):
+            return run
+        # Only once: stopping at the first good R-hat of many would flatter the chains.
+        planned += options.draws
+        bar.total += len(chains) * options.draws
         _advance(chains, options.draws, False, options.cores, bar, rounds.append)
     except KeyboardInterrupt:
         if not rounds:
             raise
-    joined = [_join(target, pieces, options.draws) for pieces in zip(*rounds, strict=True)]
+    return _run_of(target, chains, rounds, planned)
+
+
+def _run_of(target: Target, chains: list[Chain], rounds: list[list[Draws]], planned: int) -> Run:
+    joined = [_join(target, pieces, planned) for pieces in zip(*rounds, strict=True)]
     steps = [sum(len(piece.theta) for piece in pieces) for pieces in zip(*rounds, strict=True)]
     walks = tuple(n * (chain.walkers > 1) for n, chain in zip(steps, chains, strict=True))
-    return Run(Draws(*map(np.stack, zip(*joined, strict=True))), chains[0].blocks, walks)
+    return Run(Draws(*map(np.stack, zip(*joined, strict=True))), chains[0].blocks, walks, planned)
+
+
+def _has_r_hat_above(run: Run, limit: float) -> bool:
+    by_parameter = np.moveaxis(run.draws.theta, 2, 0)
+    return limit < math.inf and any(mixing(draws).r_hat > limit for draws in by_parameter)
 
 
 def _advance(

@@ -9,9 +9,10 @@ import pytest
 import bayesgarch as bg
 from bayesgarch.data.history import as_history
 from bayesgarch.errors import ConvergenceWarning
+from bayesgarch.fitting import posterior
 from bayesgarch.priors import Gamma, Normal, Prior
 from bayesgarch.samplers import auto
-from bayesgarch.samplers.chains import IndependenceChain
+from bayesgarch.samplers.chains import IndependenceChain, WalkerChain
 from bayesgarch.samplers.mixture import Mixture
 from bayesgarch.samplers.moves import states_at
 from bayesgarch.samplers.target import Target
@@ -101,6 +102,45 @@ def test_interrupt_keeps_the_draws_so_far(cores, monkeypatch):
     with pytest.warns(ConvergenceWarning, match="interrupted, so each chain has 8,192 of 20,000"):
         part = bg.fit(bg.GJR(), benchmark_returns(), **settings)
     np.testing.assert_array_equal(part.draws["beta"], whole.draws["beta"][:, :8192])
+
+
+def two_regimes(**settings):
+    model = bg.MarkovSwitching(bg.GJR(), 2)
+    return quietly(bg.fit, model, benchmark_returns()[:150], chains=1, seed=1, **settings)
+
+
+@pytest.fixture
+def short_default(monkeypatch):
+    monkeypatch.setattr(posterior, "default_lengths", lambda *_, **__: (128, 0))
+
+
+def test_default_draws_of_regimes_run_on_once_if_r_hat_is_high(short_default, monkeypatch):
+    monkeypatch.setattr(posterior, "MOST_R_HAT", 0.0)
+    asked, twice = two_regimes(draws=128), two_regimes(draws=256)
+    assert (asked.sample.shape, twice.sample.shape) == ((1, 128), (1, 256))
+    assert two_regimes().sample.shape == (1, 256)
+
+    r_hat = asked.summary()["r_hat"].max()
+    for limit, expected in (r_hat - 1e-9, twice), (r_hat + 1e-9, asked):
+        monkeypatch.setattr(posterior, "MOST_R_HAT", limit)
+        fit = two_regimes()
+        np.testing.assert_array_equal(fit.sample.theta, expected.sample.theta)
+        pd.testing.assert_frame_equal(fit.regime_probabilities(), expected.regime_probabilities())
+        assert fit.warnings == expected.warnings
+
+
+def test_an_interrupt_while_running_on_is_reported(short_default, monkeypatch):
+    advance, drawn = WalkerChain.advance, []
+
+    def interrupted(self, steps, *, tuning=False):
+        if sum(drawn) >= 128:
+            raise KeyboardInterrupt
+        drawn.append(steps * self.walkers)
+        return advance(self, steps, tuning=tuning)
+
+    monkeypatch.setattr(posterior, "MOST_R_HAT", 0.0)
+    monkeypatch.setattr(WalkerChain, "advance", interrupted)
+    assert any("each chain has 128 of 256 draws" in each for each in two_regimes().warnings)
 
 
 def test_progress_bar_shows_in_notebooks_and_not_in_pipes(capsys, monkeypatch):
