@@ -50,5 +50,5 @@ def test_a_books_var_covers_and_beats_fixed_volatilities(spx):
     kupiec, cautious = table.loc["joint", "kupiec"], ("hedged-short-put", 0.05)
     assert (kupiec.drop(cautious) > 0.01).all()
     if 0.002 < kupiec[cautious] <= 0.01:
-        pytest.xfail("The hedged put loses more than its 5% VaR on only 3.4% of the days.")
+        pytest.xfail("The hedged put loses more than its 5% VaR on only 3.3% of the days.")
     assert kupiec[cautious] > 0.01
