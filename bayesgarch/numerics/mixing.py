@@ -24,17 +24,20 @@ class Mixing(NamedTuple):
 
 def mixing(draws: Floats) -> Mixing:
     """Return the bulk ESS and the rank-normalised split R-hat of draws shaped (chain, draw)."""
-    if draws.shape[1] < _LEAST_DRAWS or draws.min() == draws.max():
+    if draws.shape[1] < _LEAST_DRAWS:
         return Mixing(np.nan, np.nan)
     halves = _split(draws)
     order = np.argsort(halves, axis=None)
-    values, middle = halves.ravel()[order], halves.size // 2
+    values, middle = halves.take(order), halves.size // 2
+    if values[0] == values[-1]:
+        return Mixing(np.nan, np.nan)
     bulk = _sorted_scores(values, order).reshape(halves.shape)
     # Going outwards from the median gives two sorted runs of distances, which merge at once.
-    outwards = np.concatenate([np.arange(middle)[::-1], np.arange(middle, halves.size)])
-    distances = np.abs(values - (values[middle - 1] + values[middle]) / 2)[outwards]
+    distances = np.abs(values - (values[middle - 1] + values[middle]) / 2)
+    for each in distances, order:
+        each[:middle] = each[:middle][::-1]
     merged = np.argsort(distances, kind="stable")
-    tails = _sorted_scores(distances[merged], order[outwards[merged]]).reshape(halves.shape)
+    tails = _sorted_scores(distances.take(merged), order.take(merged)).reshape(halves.shape)
     return Mixing(_ess(bulk), float(np.fmax(_r_hat(bulk), _r_hat(tails))))
 
 
@@ -48,7 +51,7 @@ def effective_size(draws: Floats) -> float:
 def rank_normalised(values: Floats) -> Floats:
     """Replace values by the normal quantiles of their ranks."""
     order = np.argsort(values)
-    return _sorted_scores(values[order], order)
+    return _sorted_scores(values[order], order).astype(float)
 
 
 def _split(draws: Floats) -> Floats:
@@ -58,15 +61,16 @@ def _split(draws: Floats) -> Floats:
 
 @functools.lru_cache(maxsize=2)
 def _scores_by_half_rank(size: int) -> Floats:
-    return special.ndtri((np.arange(2 * size - 1) / 2 + 0.625) / (size + 0.25))
+    # Single precision is ample for scores, and halves the time of all that follows.
+    return special.ndtri((np.arange(2 * size - 1) / 2 + 0.625) / (size + 0.25)).astype(np.float32)
 
 
 def _sorted_scores(values: Floats, places: Ints) -> Floats:
     """Return the scores of sorted values, each at its place."""
     # Rejected proposals repeat a value; ties share their mean rank.
     edges = np.flatnonzero(np.concatenate([[True], values[1:] != values[:-1], [True]]))
-    scores = np.empty(values.size)
-    by_run = _scores_by_half_rank(values.size)[edges[:-1] + edges[1:] - 1]
+    by_run = _scores_by_half_rank(values.size).take(edges[:-1] + edges[1:] - 1)
+    scores = np.empty(values.size, by_run.dtype)
     scores[places] = np.repeat(by_run, np.diff(edges))
     return scores
 

@@ -66,6 +66,6 @@ class Sample:
     @functools.cached_property
     def mixing(self) -> pd.DataFrame:
         """The `ess_bulk` and `r_hat` of each scalar."""
-        chains = self.scalars.T.reshape(-1, *self.shape)
-        rows = [mixing(np.ascontiguousarray(chains[column])) for column in self.labels.values()]
+        chains = self.scalars.reshape(*self.shape, -1)
+        rows = [mixing(chains[..., column]) for column in self.labels.values()]
         return pd.DataFrame(rows, index=list(self.labels))

@@ -90,7 +90,7 @@ class IndependenceChain:
         self._x = x[held[-1]]
         kept, moved = held[1:, None], np.diff(held)[:, None, None] > 0
         log_density = (points.log_prior + points.log_likelihood)[kept]
-        return Draws(points.theta[kept], log_density, moved, no_paths(steps, 1))
+        return Draws(points.theta.take(kept, 0), log_density, moved, no_paths(steps, 1))
 
     def _walk_from(self, point: ChainStates) -> Iterator[ChainStates | None]:
         """Yield where the walk stands after every `walk_steps` tries; None if it has not moved."""

@@ -87,10 +87,10 @@ class Mixture:
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
         """Draw independent rows."""
         components = self.components
-        chosen = np.searchsorted(components.weight.cumsum()[:-1], rng.random(count))
+        uniforms = rng.random(count)
         stretch = np.sqrt(components.dof / rng.chisquare(components.dof, count))
         x = normals(rng, (count, self.means.shape[1]))
-        _colour(components, chosen, stretch, x)
+        _colour(components, components.weight.cumsum(), uniforms, stretch, x)
         return x
 
     def refitted(self, x: Floats, rng: np.random.Generator, passes: int) -> "Mixture":
@@ -207,10 +207,15 @@ def _choose(shares: Floats, count: int, uniforms: Floats, chosen: Ints) -> None:
 
 
 @kernel
-def _colour(components: Components, chosen: Ints, stretch: Floats, x: Floats) -> None:
-    """Turn standard normal rows into draws from the chosen components, in place."""
+def _colour(
+    components: Components, cumulated: Floats, uniforms: Floats, stretch: Floats, x: Floats
+) -> None:
+    """Turn standard normal rows into draws from the components that `uniforms` pick, in place."""
     for row in range(x.shape[0]):
-        c = chosen[row]
+        # Counting beats a binary search, whose branches cannot be predicted.
+        c = 0
+        for earlier in range(cumulated.size - 1):
+            c += cumulated[earlier] < uniforms[row]
         for i in range(x.shape[1] - 1, -1, -1):
             value = 0.0
             for j in range(i + 1):

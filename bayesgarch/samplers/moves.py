@@ -41,7 +41,7 @@ class ChainStates(NamedTuple):
         """Take over the other walkers' rows where the mask is set."""
         rows = np.flatnonzero(where)
         for own, new in zip(self, other, strict=True):
-            own[rows] = new[rows]
+            own[rows] = new.take(rows, 0)
 
     def log_weight(self, inverse_temperature: float = 1.0) -> Floats:
         """Return ln(posterior / mixture), with the likelihood raised to `inverse_temperature`."""

@@ -280,7 +280,7 @@ def _improved(moves: Moves, tours: list[Tour], effort: Effort, rng: np.random.Ge
             excess = log_density - log_mixture
             excess = np.minimum(excess - np.median(excess), _MOST_STRESS)
             chosen = resample(excess / 2, len(x), rng)
-            mixture = mixture.refitted_once(x[chosen], rng, shares[chosen])
+            mixture = mixture.refitted_once(x.take(chosen, 0), rng, shares.take(chosen, 0))
         else:
             mixture = mixture.refitted_once(x, rng)
     return moves.adapted(mixture, tours[-1].acceptance)
