@@ -29,14 +29,15 @@ def run() -> list[Result]:
         ours, _ = cpu_time(lambda: len(bg.read_options(once)), repeats=3)
         # In one process only the small file would find its memory ready from the read before.
         # The system's time is left out: a virtual machine can take a hundred times as long to hand
-        # over ten times the memory, whatever the program.
+        # over ten times the memory, whatever the program. The least time would favour the short
+        # read, which alone fits into a brief spell of a shared machine's best speed.
         runs = [
             [run_script(f"bg.read_options({str(path)!r})", setup=_READ) for path in (once, tenfold)]
-            for _ in range(3)
+            for _ in range(5)
         ]
-        least = ScriptCost(*np.min(runs, axis=0).T)
-        shorter, longer = least.user_seconds
-        small, large = least.peak_megabytes - run_script(_READ).peak_megabytes
+        mean = ScriptCost(*np.mean(runs, axis=0).T)
+        shorter, longer = mean.user_seconds
+        small, large = mean.peak_megabytes - run_script(_READ).peak_megabytes
     return [
         Result(
             f"Reading {once.name}: time over that of pandas.read_csv's faster engine",
