@@ -5,9 +5,11 @@ import functools
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import optimize, stats
 
 import bayesgarch as bg
 from bayesgarch.numerics import black
+from bayesgarch.pricing.quote_model import forwards
 from bayesgarch.studies.desk import SVI
 from tests.long.mixture_rival import mixture_marks
 from tests.support import quietly
@@ -140,3 +142,29 @@ def test_settlement_prices_are_met_within_half_a_point(market_data):
     share = ((table["implied_vol"] - table["market_vol"]).abs() <= 0.005).mean()
     print(f"DAX: {share:.2%} of {len(table):,} within half a point")
     assert share >= 0.9
+
+
+def test_the_doubt_of_a_predicted_forward_is_that_of_parity_in_2008_to_2010(spx):
+    quotes = spx["quotes"][spx["quotes"]["quote_date"].dt.year.between(2008, 2010)]
+    keys = ["quote_date", "expiry", "strike", "underlying"]
+    pairs = quotes.pivot_table(["mid", "implied_vol"], keys, "type").dropna()
+    table = pairs.index.to_frame(index=False).assign(
+        gap=(pairs["mid", "call"] - pairs["mid", "put"]).to_numpy(),
+        vol=pairs["implied_vol"].mean(axis=1).to_numpy(),
+    )
+    table = table[(table["strike"] / table["underlying"]).between(0.92, 1.08)]
+    years = ((table["expiry"] - table["quote_date"]).dt.days - 1) / 365
+    rate = spx["rate"].dropna().reindex(table["quote_date"], method="ffill").to_numpy()
+    forward = table["strike"] + table["gap"] * np.exp(rate * years)
+    miss = np.log(forward / table["underlying"]) - (rate - spx["dividend_yield"]) * years
+    table = table.assign(years=years, miss=miss)[years.between(0.02, 1)]
+    each = table.groupby(["quote_date", "expiry"])[["years", "vol", "miss"]].median()
+
+    def loss(logs):
+        lag, yield_sd = np.exp(logs)
+        variance = lag * each["vol"] ** 2 + (yield_sd * each["years"]) ** 2
+        return -stats.t.logpdf(each["miss"], 5, scale=np.sqrt(0.6 * variance)).sum()
+
+    found = np.exp(optimize.minimize(loss, [-9, -4], method="Nelder-Mead").x)
+    print(f"{len(each):,} forwards: a lag of {found[0]:.2e} years, and a yield of {found[1]:.4f}")
+    np.testing.assert_allclose(found, [forwards._LAG_YEARS, forwards._PREDICTED_YIELD_SD], rtol=0.1)

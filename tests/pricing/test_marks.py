@@ -64,6 +64,39 @@ def test_there_is_no_arbitrage_on_the_day_or_a_month_later():
     assert_no_arbitrage(usual().update(prices=bg.datasets.sp500()[:"2016-03-18"]))
 
 
+def test_deep_in_the_money_a_later_interval_is_that_of_the_forward():
+    later = usual().update(prices=bg.datasets.sp500()[:"2016-02-19"])
+    options = {"strike": [700, 700, 1920], "type": ["call", "put", "put"], "expiry": "2016-06-17"}
+    predicted = bg.price(later, options, rate=0.03, dividend_yield=0.01)
+    known = bg.price(later, options | {"forward": predicted["forward"]}, rate=0.03)
+    forward, years, vol = predicted.loc[2, ["forward", "years", "implied_vol"]]
+    doubt = np.exp(-0.03 * years) * forward * np.sqrt(2e-5 * vol**2 + (0.005 * years) ** 2)
+    # The 95% point of a t law with five degrees of freedom and unit variance.
+    reach = 2.015 * np.sqrt(3 / 5) * doubt
+    for end in "lower", "upper":
+        wide, narrow = (each[end] - each["price"] for each in (predicted, known))
+        assert np.sqrt(wide[0] ** 2 - narrow[0] ** 2) == pytest.approx(reach, rel=0.02)
+        assert wide[1] == pytest.approx(narrow[1], rel=1e-6)
+
+
+def test_on_the_day_of_its_quotes_the_forward_is_known():
+    option = {"strike": 700, "type": "call", "expiry": "2016-06-17"}
+    carried = bg.price(usual(), option)
+    known = bg.price(usual(), option | {"forward": carried["forward"]})
+    np.testing.assert_allclose(carried[["lower", "upper"]], known[["lower", "upper"]], rtol=1e-9)
+
+
+@pytest.mark.parametrize("exercise", ["european", "american"])
+def test_no_later_interval_reaches_below_what_an_option_is_surely_worth(exercise):
+    later = usual().update(prices=bg.datasets.sp500()[:"2016-02-25"])
+    chain = raw_chain(EXPIRIES[:3])[0][["expiry", "type", "strike"]]
+    table = quietly(bg.price, later, chain, **CARRY, exercise=exercise)
+    gain = (later.history.last_price - chain["strike"]) * np.where(chain["type"] == "call", 1, -1)
+    least = np.maximum(gain * (exercise == "american"), 0)
+    assert (table["lower"] >= least - 1e-6).all()
+    assert table["price"].between(table["lower"] - 1e-9, table["upper"]).all()
+
+
 def test_a_price_does_not_depend_on_what_else_is_asked():
     def first(*steps):
         options = {"strike": 1900, "type": "put", "steps": steps}

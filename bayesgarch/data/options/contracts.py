@@ -45,6 +45,8 @@ class Contracts:
     dividend_yield: Any = 0.0
     #: Whether each option is on the futures price of its own expiry, which is then its forward.
     on_futures: bool = False
+    #: Whether the forwards are predicted, so that the day's quotes may turn out to imply others.
+    has_predicted_forwards: bool = False
     #: Whether variance too accrues over years, open or closed, as in most market models.
     in_calendar_time: bool = False
     #: What was assumed on the way, for the report.

@@ -60,7 +60,7 @@ class MidPredictor(Pricer):
             stated = super().contracts(chain, market, american=american)
             moved = known.corrected(stated, self._elapsed(stated))
             notes = describe_basis(np.log(moved.forward / stated.forward), f"as {when} showed")
-            return dataclasses.replace(moved, notes=(*moved.notes, *notes))
+            return self._carried(moved, *notes)
         if self._gap and chain.is_quoted and not chain.is_quoted_in_volatility:
             # A later day's own quotes know better, if they hold pairs of call and put.
             with contextlib.suppress(DataError):
@@ -68,13 +68,14 @@ class MidPredictor(Pricer):
                 return with_quoted_forwards(chain, implied, AMERICAN if american else EUROPEAN)
         bare = super().contracts(chain, dataclasses.replace(market, rate=0.0), american=american)
         carried = known.applied(bare, self._elapsed(bare), american=american)
-        note = f"Forwards and discount factors follow those of {when}."
-        return dataclasses.replace(carried, notes=(*carried.notes, note))
+        return self._carried(carried, f"Forwards and discount factors follow those of {when}.")
 
     def value(self, contracts: Contracts, request: Request) -> Valuation:
         european = self._marks(contracts).valuation(contracts, request.probabilities)
         if not request.american:
             return european
+        # The premium for early exercise needs a volatility, and so a time value.
+        european = european._replace(quantiles=np.maximum(european.quantiles, 0))
         return with_early_exercise(contracts, european, request.exercise)
 
     def scenarios(self, contracts: Contracts) -> Scenarios:
@@ -104,6 +105,12 @@ class MidPredictor(Pricer):
             "plain",
             "The values are marks on today's chain.",
             f"The surface rests on {believed.sum():,} of its {believed.size:,} usable quotes.",
+        )
+
+    def _carried(self, contracts: Contracts, *notes: str) -> Contracts:
+        """Note that the forwards come from the fit's quotes, which on a later day is a guess."""
+        return dataclasses.replace(
+            contracts, has_predicted_forwards=self._gap > 0, notes=(*contracts.notes, *notes)
         )
 
     def _elapsed(self, contracts: Contracts) -> float:

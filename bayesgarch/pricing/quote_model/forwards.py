@@ -29,6 +29,9 @@ _LEAST_DIVIDEND = 1e-3
 # The carry of fewer years than this is mostly noise.
 _LEAST_SPAN = 0.08
 _UNSEEN_BASIS = 5e-5
+# How far a day's quotes put ln F from a prediction: by the move of about two minutes' trading, in
+# years, and per year of yield. Both were fitted to the parity of SPX options in 2008 to 2010.
+_LAG_YEARS, _PREDICTED_YIELD_SD = 2e-5, 0.005
 #: How a fit's note on early exercise begins.
 AMERICAN_QUOTES = "The quotes are American"
 
@@ -201,6 +204,14 @@ class KnownCarry:
             np.maximum(years - times[-1], 0) * (values[-1] - start) / max(times[-1], _LEAST_SPAN)
         )
         return np.interp(years, times, values) + beyond
+
+
+def forward_variance(contracts: Contracts, at_the_money: Floats) -> Floats:
+    """Return the variance of ln F about the contracts' own, given deviations at the money."""
+    if not contracts.has_predicted_forwards:
+        return np.zeros(at_the_money.size)
+    by_lag = at_the_money**2 * _LAG_YEARS / contracts.clock.years_in(contracts.steps)
+    return by_lag + (_PREDICTED_YIELD_SD * contracts.years) ** 2
 
 
 def describe_basis(basis: Floats, why: str) -> list[str]:

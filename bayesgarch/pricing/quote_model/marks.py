@@ -15,6 +15,7 @@ from bayesgarch.pricing.engines.closed_forms import Scenarios
 from bayesgarch.pricing.engines.local_variance import LocalVarianceSurface, Pillar, StrikeGrid
 from bayesgarch.pricing.engines.valuation import Valuation
 from bayesgarch.pricing.quote_model.detail import EXPIRY_ROUNDING
+from bayesgarch.pricing.quote_model.forwards import forward_variance
 from bayesgarch.pricing.quote_model.outlook import Outlook
 from bayesgarch.pricing.quote_model.screening import price_noise
 from bayesgarch.pricing.quote_model.shapes import shapes
@@ -84,7 +85,10 @@ class Marks:
         noise = outlook.scatter * price_noise(
             outlook.screening.tick, contracts.is_call == (strike < 1)
         )
-        quantiles = np.maximum(value + np.sign(scores) * np.hypot(gaps, scores * noise), 0)
+        gaps = np.maximum(np.sign(scores) * np.hypot(gaps, scores * noise), -value)
+        gaps = np.hypot(gaps, scores * self._forward_noise(contracts, deviation))
+        # On another forward, a price can lie below the intrinsic value on this one.
+        quantiles = np.maximum(value + np.sign(scores) * gaps, contracts.time_values(0 * value))
         thinning = np.sqrt(variances[0] / len(outlook.draws.sizes))
         mcse = black.vega(strike, deviation) * deviation * thinning
         return Valuation(value, mcse, quantiles, delta, gamma)
@@ -112,6 +116,17 @@ class Marks:
         moved = black.curves(strike, self._deviation(steps, strike, curves[0]) * np.exp(shifts))
         scattered = curves[:, None] + moved - moved.mean(axis=1, keepdims=True)
         return Scenarios(scattered, scattered[0].std(axis=0) / np.sqrt(len(shifts)))
+
+    def _forward_noise(self, contracts: Contracts, deviation: Floats) -> Floats:
+        """Return the scatter of a price in the money, as a share of a forward that is in doubt.
+
+        The volatilities' errors hold that doubt already, at the delta of the option out of the
+        money. What is left is the difference of the two squared deltas.
+        """
+        steps = contracts.steps.astype(float)
+        at_the_money = np.exp(self.outlook.log_deviation(steps, 0 * steps))
+        delta = np.abs(black.curves(contracts.moneyness, deviation)[1] - ~contracts.is_call)
+        return np.sqrt(np.maximum(2 * delta - 1, 0) * forward_variance(contracts, at_the_money))
 
     def _deviation(self, steps: Floats, strike: Floats, value: Floats) -> Floats:
         """Far out, a time value is lost in rounding, and the outlook's deviation stands in."""
