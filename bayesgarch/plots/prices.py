@@ -61,10 +61,6 @@ def smiles(table: pd.DataFrame) -> Figure:
 def _draw_smile(ax: Axes, rows: pd.DataFrame) -> None:
     model = rows.sort_values(["strike", "price"]).drop_duplicates("strike")
     strikes, few = model["strike"], len(model) < 4
-    low, high = model["implied_vol_lower"], model["implied_vol_upper"]
-    if (high > low).any():
-        draw = ax.vlines if few else ax.fill_between
-        draw(strikes, low, high, color=BLUE, alpha=0.2, lw=6 * few, label="Interval")
     ax.plot(strikes, model["implied_vol"], "o-" if few else "-", color=BLUE, lw=1, label="Model")
     if "market_vol" in rows:
         quoted = cheaper_side(rows)
@@ -79,10 +75,23 @@ def _draw_smile(ax: Axes, rows: pd.DataFrame) -> None:
             )
         if len(mids := quoted[~has_bar & ~(numbers(quoted, "bid") == 0)]):
             ax.plot(mids["strike"], mids["market_vol"], "o", ms=2 * size, label="Market", **marks)
+    _draw_interval(ax, model, as_bars=few)
     if strikes.min() <= (forward := rows["forward"].iloc[0]) <= strikes.max():
         ax.axvline(forward, color=GREY, linewidth=0.7, linestyle=":", label="Forward")
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.xaxis.set_major_locator(MaxNLocator(5))
+
+
+def _draw_interval(ax: Axes, model: pd.DataFrame, *, as_bars: bool) -> None:
+    """Run to the foot of the axes where the lower price has no time value, so no volatility."""
+    strikes, low, high = model["strike"], model["implied_vol_lower"], model["implied_vol_upper"]
+    if not (high > low.fillna(0)).any():
+        return
+    ax.update_datalim(np.column_stack([[*strikes, *strikes], [*low, *high]]))
+    ax.autoscale_view()
+    foot, _ = ax.set_ylim(ax.get_ylim())
+    draw = ax.vlines if as_bars else ax.fill_between
+    draw(strikes, low.fillna(foot), high, color=BLUE, alpha=0.2, lw=6 * as_bars, label="Interval")
 
 
 def _draw_misses(ax: Axes, quoted: pd.DataFrame) -> None:

@@ -94,6 +94,20 @@ def test_smiles_show_each_bid_and_ask_and_the_miss_in_spreads():
     assert strip.lines[0].get_ydata() == pytest.approx(-2)
 
 
+@pytest.mark.parametrize("strikes", [3, 7])
+def test_an_interval_with_no_lower_volatility_runs_to_the_foot_of_the_smile(strikes):
+    table = priced(gjr_fit(), CHAIN[:strikes])
+    table.loc[table["strike"] == 1750, "implied_vol_lower"] = float("nan")
+    (smile,) = bg.plots.smiles(table).axes
+    (band,) = (each for each in smile.collections if each.get_label() == "Interval")
+    corners = [corner for path in band.get_paths() for corner in path.vertices]
+    foot, top = smile.get_ylim()
+    upper = table.set_index("strike")["implied_vol_upper"]
+    assert {vol for strike, vol in corners if strike == 1750} == {foot, upper[1750]}
+    assert 0 < foot < min(vol for strike, vol in corners if strike != 1750)
+    assert top > max(vol for _, vol in corners)
+
+
 def test_two_roots_of_one_expiry_are_told_apart(tmp_path):
     table = priced(gjr_fit(), pd.concat([CHAIN.assign(root=root) for root in ("SPX", "SPXW")]))
     bg.write_report(None, tmp_path / "report.html", table=table)

@@ -207,9 +207,7 @@ class KnownCarry:
 
 
 def forward_variance(contracts: Contracts, at_the_money: Floats) -> Floats:
-    """Return the variance of ln F about the contracts' own, given deviations at the money."""
-    if not contracts.has_predicted_forwards:
-        return np.zeros(at_the_money.size)
+    """Return the variance of ln F about a predicted forward, given deviations at the money."""
     by_lag = at_the_money**2 * _LAG_YEARS / contracts.clock.years_in(contracts.steps)
     return by_lag + (_PREDICTED_YIELD_SD * contracts.years) ** 2
 

@@ -123,6 +123,8 @@ class Marks:
         The volatilities' errors hold that doubt already, at the delta of the option out of the
         money. What is left is the difference of the two squared deltas.
         """
+        if not contracts.has_predicted_forwards:
+            return np.zeros(contracts.steps.size)
         steps = contracts.steps.astype(float)
         at_the_money = np.exp(self.outlook.log_deviation(steps, 0 * steps))
         delta = np.abs(black.curves(contracts.moneyness, deviation)[1] - ~contracts.is_call)
