@@ -69,7 +69,7 @@ def test_next_days_prices_are_level_with_each_contracts_own_volatility(spx):
     assert squares["joint"].mean() <= squares["rival"].mean()
     ratio = geometric_mean(years["joint"] / years["rival"])
     if 1 < ratio < 1.005:
-        pytest.xfail("The geometric mean of the yearly ratios is 1.002.")
+        pytest.xfail("The geometric mean of the yearly ratios is about 1.003.")
     assert ratio <= 1
 
 
@@ -95,7 +95,7 @@ def test_the_same_settings_serve_the_nifty(market_data, side):
     )
     assert whole <= 1
     if side == "put" and 1 < soon < 1.06:
-        pytest.xfail("Within five weeks of a fit, the error on puts is 1.04 times the rival's.")
+        pytest.xfail("Within five weeks of a fit, the error on puts is about 1.05 times the rival's.")
     assert soon <= 1
 
 
