@@ -14,7 +14,7 @@ from bayesgarch.fitting.posterior import LEAST_RETURNS, treat_zeros
 from bayesgarch.models.base import Model, check_model
 from bayesgarch.models.covariates import Covariates, unseen_events
 from bayesgarch.models.parameters.edges import roles
-from bayesgarch.numerics.arrays import Floats
+from bayesgarch.numerics.arrays import Bools, Floats
 from bayesgarch.numerics.newton import Peak, derivatives
 from bayesgarch.numerics.random import resolve_seed
 from bayesgarch.posterior.fit import Fit
@@ -22,6 +22,12 @@ from bayesgarch.posterior.records import MAXIMUM_LIKELIHOOD, Estimate, Origin
 
 # Curvature this many times the scores' variance is a kink, not information.
 _KINK = 5
+# For returns of unit variance, a mean's scores seldom have this variance unless it is on a cusp.
+_SHARP = 10.0
+# The standard errors over which a cusp adds little to the curvature.
+_CUSP_SPAN = 3
+# A shorter step could be lost to rounding.
+_LEAST_STEP = 1e-12
 _SPIKES = "The likelihood has narrow spikes beside parameters at which the variance breaks down."
 
 
@@ -142,41 +148,66 @@ def fit_ml(
 
 def _estimates(objective: Objective, peak: Peak) -> tuple[Floats, list[Floats]]:
     """Return the parameters, and their Hessian, sandwich and outer-product standard errors."""
-    model, transform, size = objective.model, objective.transform, peak.x.size
-    steps = np.diag(np.minimum(1e-4 * np.abs(np.diag(peak.hessian) - 1e-2) ** -0.5, 1e-4))
-    points = np.clip(
-        np.vstack([peak.x + steps, peak.x - steps, peak.x]), transform.lower, transform.upper
-    )
-    widths = np.diag(points[:size] - points[size:-1])[:, None]
-    standardised, daily = transform.theta(points)[0], objective.daily(points[:-1])
-    order = model.layout.permutation(model.relabelling(standardised[-1:]))[0]
-    theta = model.layout.rescaled(standardised[:, order], objective.scale)
-    jacobian = (theta[:size] - theta[size:-1]) / widths
-    scores = (daily[:size] - daily[size:]) / widths
-    outer = scores @ scores.T
-    hessian = _across_kinks(objective, peak, np.diag(outer))
+    size = peak.x.size
+    steps = np.clip(1e-4 * np.abs(np.diag(peak.hessian) - 1e-2) ** -0.5, _LEAST_STEP, 1e-4)
+    theta, jacobian, outer = _slopes(objective, peak, steps)
+    hessian, outer = _across_kinks(objective, peak, steps, outer)
     inverse = _inverse(-hessian)
     if np.isnan(inverse).any():
         # On a bound the surface need not curve down; treat what is held there as known.
         free, inverse = np.ix_(~peak.bound, ~peak.bound), np.zeros((size, size))
         inverse[free] = _inverse(-hessian[free])
     covariances = inverse, inverse @ outer @ inverse, _inverse(outer)
-    return theta[-1], [
+    return theta, [
         np.sqrt(np.abs(((each @ jacobian) * jacobian).sum(axis=0))) for each in covariances
     ]
 
 
-def _across_kinks(objective: Objective, peak: Peak, information: Floats) -> Floats:
-    """Return the Hessian, over a whole standard error of the mean if the peak is on a kink.
+def _slopes(objective: Objective, peak: Peak, steps: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return the parameters, their Jacobian, and the outer product of the daily scores."""
+    model, transform, size = objective.model, objective.transform, peak.x.size
+    moves = np.diag(steps)
+    points = np.clip(
+        np.vstack([peak.x + moves, peak.x - moves, peak.x]), transform.lower, transform.upper
+    )
+    widths = np.diag(points[:size] - points[size:-1])[:, None]
+    standardised, daily = transform.theta(points)[0], objective.daily(points[:-1])
+    order = model.layout.permutation(model.relabelling(standardised[-1:]))[0]
+    theta = model.layout.rescaled(standardised[:, order], objective.scale)
+    scores = (daily[:size] - daily[size:]) / widths
+    return theta[-1], (theta[:size] - theta[size:-1]) / widths, scores @ scores.T
 
-    With |u| in the variance equation, the maximum often lies where one residual is zero.
+
+def _across_kinks(
+    objective: Objective, peak: Peak, steps: Floats, outer: Floats
+) -> tuple[Floats, Floats]:
+    """Return the Hessian and the outer product, over long steps of the mean if it is on a kink.
+
+    With |u| in the variance equation, the maximum often lies where one residual is zero. With a
+    power of |u| below one that is a cusp, where the scores are unbounded as well.
     """
     transform, model = objective.transform, objective.model
-    of_mean = roles(model, transform.columns)[0] & (model.regimes == 1)
+    of_mean = roles(model, transform.columns)[0]
+    information, span = np.diag(outer), 1
+    if (of_mean & (information > _SHARP * objective.days)).any():
+        broad = _broad_outer_product(objective, peak, of_mean, steps)
+        if (of_mean & (information > _KINK * np.diag(broad))).any() and np.isfinite(broad).all():
+            outer, information, span = broad, np.diag(broad), _CUSP_SPAN
     if not (of_mean & (-np.diag(peak.hessian) > _KINK * information)).any():
-        return peak.hessian
-    steps = np.minimum(np.where(of_mean, 1, 2e-3) / np.sqrt(information + 1e-2), 0.1)
-    return derivatives(objective, peak.x[None], steps[None], transform.lower, transform.upper)[1][0]
+        return peak.hessian, outer
+    steps = np.minimum(np.where(of_mean, span, 2e-3) / np.sqrt(information + 1e-2), 0.1)
+    hessian = derivatives(objective, peak.x[None], steps[None], transform.lower, transform.upper)[1]
+    return hessian[0], outer
+
+
+def _broad_outer_product(objective: Objective, peak: Peak, of_mean: Bools, steps: Floats) -> Floats:
+    """Take the scores over a few standard errors of the mean, which a first round sizes."""
+    outer = objective.days * np.eye(steps.size, dtype=float)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        for _ in range(2):
+            long = np.fmin(_CUSP_SPAN / np.sqrt(np.diag(outer)), 0.1)
+            outer = _slopes(objective, peak, np.where(of_mean, long, steps))[2]
+    return outer
 
 
 def _inverse(matrix: Floats) -> Floats:

@@ -175,3 +175,25 @@ def test_fixing_a_parameter_gives_the_nested_model_and_its_test(tmp_path):
         likelihood_ratio_test(bg.fit_ml(bg.GJR(mean="zero"), r), full)
     with pytest.raises(InputError, match="needs a maximum-likelihood fit"):
         bg.fix(bg.GJR(), full.params, r).standard_errors()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_cusp_does_not_shrink_the_errors_of_the_mean(seed):
+    # With a power below one, the maximum lies where a residual is zero and the slope is infinite.
+    r = np.random.default_rng(seed).standard_t(5, 1500)
+    held = {"alpha": 0.1, "gamma": 0.2, "beta": 0.6, "delta": 0.3}
+    fit = quietly(bg.fit_ml, bg.APARCH(), r, units="percent", fixed=held)
+    of_least_squares = {"mu": r.std() / np.sqrt(r.size), "rho": 1 / np.sqrt(r.size)}
+    for kind in "hessian", "robust", "outer_product":
+        for name, expected in of_least_squares.items():
+            assert 0.4 < fit.standard_errors(kind)[name] / expected < 2.5
+
+
+@pytest.mark.proof
+def test_nor_those_of_a_regimes_mean():
+    r = 100 * np.log(bg.datasets.sp500()).diff()["2000":"2005"]
+    fit = quietly(bg.fit_ml, bg.MarkovSwitching(bg.APARCH(mean="constant"), form="haas"), r)
+    assert fit.params["delta"].min() < 0.5
+    for kind in "hessian", "robust", "outer_product":
+        errors = fit.standard_errors(kind)
+        assert min(errors["mu[1]"], errors["mu[2]"]) > 0.25 * r.std() / np.sqrt(r.size)
