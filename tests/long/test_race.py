@@ -95,7 +95,9 @@ def test_the_same_settings_serve_the_nifty(market_data, side):
     )
     assert whole <= 1
     if side == "put" and 1 < soon < 1.06:
-        pytest.xfail("Within five weeks of a fit, the error on puts is about 1.05 times the rival's.")
+        pytest.xfail(
+            "Within five weeks of a fit, the error on puts is about 1.05 times the rival's."
+        )
     assert soon <= 1
 
 

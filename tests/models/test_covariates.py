@@ -301,10 +301,20 @@ def test_calibration_finds_the_variance_of_an_event_in_the_quotes():
     assert direct.params["mu_x"] == bg.fit_ml(MODEL, returns()[:LAST], **ALL).params["mu_x"]
 
 
+# An event is a huge return to a plain EGARCH, whose search then meets a spike on some seeds.
+SPIKES = pytest.mark.filterwarnings("ignore:The likelihood has narrow spikes")
+
+
 @pytest.mark.study
 @pytest.mark.parametrize(
     "model",
-    [bg.EGARCH(), bg.APARCH(), bg.HestonNandi(), bg.ConstantVariance(), own.Announcements()],
+    [
+        pytest.param(bg.EGARCH(), marks=SPIKES),
+        bg.APARCH(),
+        bg.HestonNandi(),
+        bg.ConstantVariance(),
+        own.Announcements(),
+    ],
     ids=lambda model: model.label,
 )
 def test_any_equation_takes_them_and_is_itself_where_they_are_zero(model):

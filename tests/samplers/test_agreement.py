@@ -39,6 +39,13 @@ def case(model):
     return pytest.param(model, id=f"{model.label}, {model.equation.mean}", marks=marks)
 
 
+def gibbs_length(model):
+    """Drawing one day's regime at a time mixes slowly where the variance has a long memory."""
+    if model.regimes == 1 or "beta" not in model.layout.columns:
+        return {}
+    return {"draws": 100_000 if model == bg.MarkovSwitching(bg.GJR()) else 25_000}
+
+
 def errors_of_means(fit):
     """Return standard errors that also allow for chains which sit apart."""
     table = fit.summary()
@@ -53,10 +60,8 @@ def test_the_posterior_means_agree(model):
         "realized": REALIZED if model.equation.observes_measure else None,
         "inputs": INPUTS if model.equation.input_names else None,
     }
-    # Drawing one day's regime at a time mixes slowly where the variance has a long memory.
-    longer = {"draws": 25_000} if model.regimes > 1 and "beta" in model.layout.columns else {}
     auto = quietly(bg.fit, model, RETURNS, **data, seed=1)
-    gibbs = quietly(bg.fit, model, RETURNS, **data, **longer, sampler="gibbs", seed=1)
+    gibbs = quietly(bg.fit, model, RETURNS, **data, **gibbs_length(model), sampler="gibbs", seed=1)
     error = np.hypot(errors_of_means(auto), errors_of_means(gibbs))
     gap = (gibbs.summary()["mean"] - auto.summary()["mean"]) / error
     print(
