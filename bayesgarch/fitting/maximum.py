@@ -26,6 +26,8 @@ _KINK = 5
 _SHARP = 10.0
 # The standard errors over which a cusp adds little to the curvature.
 _CUSP_SPAN = 3
+# A mean's errors by scores and by curvature are this far apart only on a narrow ridge.
+_RIDGE = 10
 # A shorter step could be lost to rounding.
 _LEAST_STEP = 1e-12
 _SPIKES = "The likelihood has narrow spikes beside parameters at which the variance breaks down."
@@ -104,7 +106,7 @@ def fit_ml(
         objective, peak, is_rough, is_ordinary = highest_peak(objective, history, seed)
         if not np.isfinite(peak.value):
             raise InputError("The likelihood is zero at every start. Check the data and fixed.")
-        theta, errors = _estimates(objective, peak)
+        theta, errors, is_narrow = _estimates(objective, peak)
         if is_rough and not is_ordinary:
             warn(
                 f"{_SPIKES} The result may be one of them, or lie below one, and another seed may "
@@ -120,6 +122,12 @@ def fit_ml(
             warn(
                 "The likelihood is flat in some direction at its maximum, so some parameters are "
                 "not identified and have no standard errors.",
+                ConvergenceWarning,
+            )
+        elif is_narrow:
+            warn(
+                "The maximum lies on a narrow ridge, so its standard errors can be far too small. "
+                "Try Student-t shocks, or another variance equation.",
                 ConvergenceWarning,
             )
     if is_rough and is_ordinary:
@@ -146,8 +154,8 @@ def fit_ml(
     )
 
 
-def _estimates(objective: Objective, peak: Peak) -> tuple[Floats, list[Floats]]:
-    """Return the parameters, and their Hessian, sandwich and outer-product standard errors."""
+def _estimates(objective: Objective, peak: Peak) -> tuple[Floats, list[Floats], bool]:
+    """Return the parameters, three kinds of standard error, and whether they are in doubt."""
     size = peak.x.size
     steps = np.clip(1e-4 * np.abs(np.diag(peak.hessian) - 1e-2) ** -0.5, _LEAST_STEP, 1e-4)
     theta, jacobian, outer = _slopes(objective, peak, steps)
@@ -158,9 +166,10 @@ def _estimates(objective: Objective, peak: Peak) -> tuple[Floats, list[Floats]]:
         free, inverse = np.ix_(~peak.bound, ~peak.bound), np.zeros((size, size))
         inverse[free] = _inverse(-hessian[free])
     covariances = inverse, inverse @ outer @ inverse, _inverse(outer)
-    return theta, [
-        np.sqrt(np.abs(((each @ jacobian) * jacobian).sum(axis=0))) for each in covariances
-    ]
+    errors = [np.sqrt(np.abs(((each @ jacobian) * jacobian).sum(axis=0))) for each in covariances]
+    of_mean = roles(objective.model, objective.transform.columns)[0] & ~peak.bound
+    of_hessian, _, of_scores = (np.diag(each)[of_mean] for each in covariances)
+    return theta, errors, bool((of_scores > _RIDGE**2 * of_hessian).any())
 
 
 def _slopes(objective: Objective, peak: Peak, steps: Floats) -> tuple[Floats, Floats, Floats]:
@@ -191,7 +200,7 @@ def _across_kinks(
     information, span = np.diag(outer), 1
     if (of_mean & (information > _SHARP * objective.days)).any():
         broad = _broad_outer_product(objective, peak, of_mean, steps)
-        if (of_mean & (information > _KINK * np.diag(broad))).any() and np.isfinite(broad).all():
+        if np.isfinite(broad).all() and (of_mean & (information / _KINK > np.diag(broad))).any():
             outer, information, span = broad, np.diag(broad), _CUSP_SPAN
     if not (of_mean & (-np.diag(peak.hessian) > _KINK * information)).any():
         return peak.hessian, outer
@@ -203,7 +212,8 @@ def _across_kinks(
 def _broad_outer_product(objective: Objective, peak: Peak, of_mean: Bools, steps: Floats) -> Floats:
     """Take the scores over a few standard errors of the mean, which a first round sizes."""
     outer = objective.days * np.eye(steps.size, dtype=float)
-    with np.errstate(invalid="ignore", divide="ignore"):
+    # So long a step can reach parameters at which the variance breaks down.
+    with np.errstate(all="ignore"):
         for _ in range(2):
             long = np.fmin(_CUSP_SPAN / np.sqrt(np.diag(outer)), 0.1)
             outer = _slopes(objective, peak, np.where(of_mean, long, steps))[2]

@@ -5,7 +5,8 @@ from arch import arch_model
 
 import bayesgarch as bg
 from bayesgarch.diagnostics.likelihood_ratio import likelihood_ratio_test
-from bayesgarch.errors import InputError
+from bayesgarch.errors import ConvergenceWarning, InputError
+from tests.broken_series import case
 from tests.recipes import values
 from tests.support import TWO_REGIMES, benchmark_returns, quietly
 
@@ -197,3 +198,18 @@ def test_nor_those_of_a_regimes_mean():
     for kind in "hessian", "robust", "outer_product":
         errors = fit.standard_errors(kind)
         assert min(errors["mu[1]"], errors["mu[2]"]) > 0.25 * r.std() / np.sqrt(r.size)
+
+
+@pytest.mark.parametrize("seed", [12, 44, 49, 75])
+def test_a_step_to_where_the_variance_breaks_down_leaks_no_warning_of_numpys(seed):
+    fit = quietly(bg.fit_ml, bg.EGARCH(), case(seed)[2], units="percent")
+    assert 0.005 < fit.standard_errors("outer_product")["mu"] < 0.05
+
+
+@pytest.mark.parametrize("seed", [18, 20, 90])
+def test_errors_that_a_narrow_ridge_shrinks_are_not_given_in_silence(seed):
+    r = case(seed)[2]
+    with pytest.warns(ConvergenceWarning, match="narrow"):
+        bg.fit_ml(bg.EGARCH(), r, units="percent")
+    remedy = bg.fit_ml(bg.EGARCH(dist="t"), r, units="percent")
+    assert remedy.standard_errors()["mu"] > 0.2 * r.std() / np.sqrt(r.size)

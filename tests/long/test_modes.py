@@ -18,7 +18,9 @@ MOST_MISPLACED = 0.15
 # Typical draws this far above all of the reference's peaks show that it missed the main mode.
 OUTDONE = 50
 ROUGH = pytest.mark.xfail(
-    strict=True, reason="EGARCH's likelihood is jagged where alpha is negative"
+    strict=True,
+    raises=AssertionError,
+    reason="EGARCH's likelihood is jagged where alpha is negative",
 )
 
 
