@@ -9,6 +9,7 @@ from hypothesis import settings
 
 import bayesgarch as bg
 from bayesgarch.numerics import random
+from bayesgarch.posterior.groups import _import_arviz
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -39,6 +40,9 @@ class Figures:
 
 def pytest_configure(config):
     is_worker = hasattr(config, "workerinput")
+    if is_worker:
+        # A bare import of ArviZ 0.23 can fail while another worker writes its daily stamp.
+        _import_arviz()
     if (path := config.getoption("--figures")) and not is_worker:
         config.pluginmanager.register(Figures(path))
     # The same tests meet other random numbers, to show that none needs a lucky seed.

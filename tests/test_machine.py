@@ -4,6 +4,7 @@ import os
 import runpy
 import subprocess
 import sys
+from importlib.metadata import version
 from pathlib import Path
 
 import exchange_calendars
@@ -24,6 +25,18 @@ import pwd
 def unknown(uid):
     raise KeyError(uid)
 pwd.getpwuid = unknown
+"""
+# Another process moves ArviZ's draft of its daily stamp into place just before this one does.
+LOSE_THE_RACE = """
+import os
+replace = os.replace
+def after_a_rival(draft, target):
+    if os.path.basename(target) == "daily_warning":
+        os.replace = replace
+        replace(draft, target)
+        print("lost the race")
+    replace(draft, target)
+os.replace = after_a_rival
 """
 USE_A_FIT = """
 import os, sys
@@ -55,6 +68,16 @@ def test_arviz_and_pictures_need_no_home(home, tmp_path):
         script = NO_SUCH_USER + DRAW + USE_A_FIT
     subprocess.run([sys.executable, "-c", script, "fit.nc"], env=env, cwd=tmp_path, check=True)
     assert sorted(each.name for each in tmp_path.iterdir()) == ["empty.png", "fit.nc"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="moves the cache by XDG_CACHE_HOME")
+@pytest.mark.skipif(not version("arviz").startswith("0."), reason="ArviZ 1.x writes no stamp")
+def test_arviz_loads_while_another_process_imports_it(tmp_path):
+    gjr_fit().save(tmp_path / "fit.nc")
+    command = [sys.executable, "-c", LOSE_THE_RACE + USE_A_FIT, "fit.nc"]
+    env = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache")}
+    printed = subprocess.check_output(command, env=env, cwd=tmp_path, text=True)
+    assert printed == "lost the race\n"
 
 
 def test_with_no_home_nothing_is_cached_in_the_working_folder(tmp_path, monkeypatch):
