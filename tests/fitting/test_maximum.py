@@ -206,10 +206,14 @@ def test_a_step_to_where_the_variance_breaks_down_leaks_no_warning_of_numpys(see
     assert 0.005 < fit.standard_errors("outer_product")["mu"] < 0.05
 
 
-@pytest.mark.parametrize("seed", [18, 20, 90])
-def test_errors_that_a_narrow_ridge_shrinks_are_not_given_in_silence(seed):
+# On the first two ridges, rounding decides whether the Hessian is definite and gives errors at all.
+@pytest.mark.parametrize(
+    ("seed", "warning"),
+    [(18, "narrow|no standard errors"), (20, "narrow|no standard errors"), (90, "narrow ridge")],
+)
+def test_errors_that_a_narrow_ridge_shrinks_are_not_given_in_silence(seed, warning):
     r = case(seed)[2]
-    with pytest.warns(ConvergenceWarning, match="narrow"):
+    with pytest.warns(ConvergenceWarning, match=warning):
         bg.fit_ml(bg.EGARCH(), r, units="percent")
     remedy = bg.fit_ml(bg.EGARCH(dist="t"), r, units="percent")
     assert remedy.standard_errors()["mu"] > 0.2 * r.std() / np.sqrt(r.size)
