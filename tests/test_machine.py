@@ -10,6 +10,7 @@ from pathlib import Path
 import exchange_calendars
 import pandas as pd
 import pytest
+from packaging.specifiers import SpecifierSet
 
 from bayesgarch import _files
 from bayesgarch.cli import main
@@ -71,7 +72,9 @@ def test_arviz_and_pictures_need_no_home(home, tmp_path):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="moves the cache by XDG_CACHE_HOME")
-@pytest.mark.skipif(not version("arviz").startswith("0."), reason="ArviZ 1.x writes no stamp")
+@pytest.mark.skipif(
+    version("arviz") not in SpecifierSet(">=0.23.3,<1"), reason="this ArviZ drafts no stamp"
+)
 def test_arviz_loads_while_another_process_imports_it(tmp_path):
     gjr_fit().save(tmp_path / "fit.nc")
     command = [sys.executable, "-c", LOSE_THE_RACE + USE_A_FIT, "fit.nc"]
